@@ -1,0 +1,165 @@
+"""CSV, TSV and their relatives."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from analysis_lib.errors import InputError
+from analysis_lib.readers import limits
+from analysis_lib.readers.headers import Renames, header_score, with_unit_row
+from analysis_lib.readers.raw import RawTable, counted, shown
+from analysis_lib.readers.values import EMPTY
+
+__all__: list[str] = []
+
+HEADER_ROWS = 200  # the header is looked for among so many rows
+_HEAD_BYTES = 1 << 20
+_SEPARATORS = ",\t;| "
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        # Spaces separate the columns, but not a header from a unit in brackets.
+        return re.findall(r'(?:"[^"]*"|\S+)(?: [(\[][^)\]]*[)\]])?', line.lstrip("#% "))
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _find_header(lines: list[str], renames: Renames) -> tuple[int, str]:
+    """The line and separator that give the most known columns."""
+    best, found = (0, False, 0), None
+    for row, line in enumerate(lines):
+        if not re.search(r"[^\W\d_]", line):
+            continue
+        below = next((text for text in lines[row + 1 :] if text.strip()), "")
+        for separator in _SEPARATORS:
+            cells = _split(line, separator)
+            fits = len(cells) == len(_split(below, separator))
+            if separator == " " and (not fits or re.search(r"[;|\t]|,\D", line + below)):
+                continue  # words of a title
+            score = (header_score(cells, renames), fits, len(cells))
+            if score[0] and score > best:
+                best, found = score, (row, separator)
+    if found:
+        return found
+    row = next(i for i, line in enumerate(lines) if line.strip())
+    return row, max(_SEPARATORS[:-1], key=lines[row].count)
+
+
+def open_text(name: str, data: bytes, renames: Renames) -> RawTable:
+    """The table in UTF-8 text with LF line ends."""
+    head = data[:_HEAD_BYTES].split(b"\n", HEADER_ROWS)[:HEADER_ROWS]
+    lines = [line.decode(errors="ignore") for line in head]
+    if not any(line.strip() for line in lines):
+        raise InputError(f"{name}: the file is empty. Export the table again.")
+    row, separator = _find_header(lines, renames)
+    headers = _split(lines[row], separator)
+    limits.check_columns(name, len(headers))
+    skipped = row + 1
+    below = _split(lines[skipped], separator) if skipped < len(lines) else []
+    if joined := with_unit_row(headers, below):
+        headers, skipped = joined, skipped + 1
+    body = data[sum(len(line) + 1 for line in head[:skipped]) :]
+    if separator == " ":
+        body = re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +| +$", b"", body))
+        separator = "\t"
+
+    def load(wanted: Mapping[int, bool]) -> pd.DataFrame:
+        cells = _parse(raw, _checked(raw, body, skipped + 1, max(wanted)), wanted)
+        cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
+        return cells
+
+    raw = RawTable(name, headers, load, separator=separator)
+    raw.last_row_open = bool(body[body.rfind(b"\n") + 1 :].strip())
+    if titles := sum(bool(line.strip(" \t,;|")) for line in lines[:row]):
+        raw.note(f"skipped {counted(titles, 'row')} above the header.")
+    return raw
+
+
+def _is_regular(raw: RawTable, body: bytes) -> bool:
+    """Whether every row has as many cells as the header, judged by the punctuation alone."""
+    separator = raw.separator.encode()
+    skeleton = body.translate(None, bytes(set(range(256)) - set(separator + b'"\n')))
+    rows = skeleton.count(b"\n")
+    limits.check_rows(raw.name, rows)
+    row = separator * (len(raw.headers) - 1) + b"\n"
+    skeleton = skeleton.replace(b'""', b"") + (b"" if body.endswith(b"\n") else b"\n")
+    return skeleton.count(row) * len(row) == len(skeleton)
+
+
+def _records(raw: RawTable, body: bytes, first_row: int) -> Iterator[tuple[int, list[str]]]:
+    text = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="")
+    row = first_row - 1
+    try:
+        for row, cells in enumerate(
+            csv.reader(text, delimiter=raw.separator, skipinitialspace=True, strict=False),
+            first_row,
+        ):
+            yield row, cells
+    except csv.Error:
+        raise raw.error("a quotation mark is never closed. Close or remove it.", row + 1) from None
+
+
+def _checked(raw: RawTable, body: bytes, first_row: int, last_needed: int) -> bytes:
+    """The rows, once it is sure that none is cut short or spills past the header.
+
+    pandas would fill a short row with empty cells, and those read as a trial without spikes.
+    """
+    if _is_regular(raw, body):
+        return body
+    width = len(raw.headers)
+    for row, cells in _records(raw, body, first_row):
+        if last_needed < len(cells) <= width or not "".join(cells).strip():
+            continue
+        if len(cells) <= last_needed:
+            raise raw.error(
+                f"{shown(raw.separator.join(cells))} has {counted(len(cells), 'cell')} where the "
+                f"header has {width}. If the file was cut off, export it again; otherwise "
+                "complete or remove the row.",
+                row,
+            )
+        if "".join(cells[width:]).strip():
+            raise raw.error(
+                f"the row has {len(cells)} cells where the header has {width}. Name every "
+                "column, quote text that holds the separator, and use decimal commas only "
+                "between semicolons or tabs.",
+                row,
+            )
+    return body
+
+
+def _parse(raw: RawTable, body: bytes, wanted: Mapping[int, bool]) -> pd.DataFrame:
+    """Let pandas read plain numbers; anything else comes back as text for a closer look."""
+    header = raw.separator.join(f"c{i}" for i in range(len(raw.headers))).encode() + b"\n"
+
+    def read(number_type: type) -> pd.DataFrame:
+        cells = pd.read_csv(
+            io.BytesIO(header + body),
+            sep=raw.separator,
+            usecols=list(wanted),
+            index_col=False,
+            dtype={f"c{i}": "category" if text else number_type for i, text in wanted.items()},
+            na_values={f"c{i}": [] if text else EMPTY for i, text in wanted.items()},
+            keep_default_na=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+        return cells.set_axis(sorted(wanted), axis=1)
+
+    try:
+        if raw.separator != ";":  # between semicolons, a point may be separating thousands
+            try:
+                return read(np.float64)
+            except ValueError:
+                pass
+        return read(object)
+    except pd.errors.ParserError:
+        raise raw.error(
+            "a quotation mark is never closed. If the file was cut off, export it again."
+        ) from None

@@ -1,0 +1,194 @@
+"""Which of a file's headers is which column, and in what unit."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from analysis_lib.errors import InputError, unknown
+from analysis_lib.readers.raw import RawTable, listed, shown
+from analysis_lib.readers.schema import COLUMNS, LEVEL, SUBJECTS, TIME, VOLTAGE, Table
+
+__all__: list[str] = []
+
+# {our column: (the unit given with it, the file's headers)}; no header means "leave it out".
+Renames = dict[str, tuple[str | None, tuple[str, ...]]]
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a header says. `unit` is "" for a column without units, and None if it is missing."""
+
+    column: str
+    unit: str | None
+    alias: bool = False
+
+    @property
+    def scale(self) -> float:
+        return COLUMNS[self.column].units[self.unit] if self.unit else 1.0
+
+
+def _spellings() -> dict[str, Meaning]:
+    known = {unit: Meaning("level_db", unit, alias=True) for unit in LEVEL}
+    for column in COLUMNS.values():
+        for rank, stem in enumerate(column.stems.split()):
+            for unit in column.units:
+                known[stem + unit] = known[f"{stem}in{unit}"] = Meaning(column.name, unit, rank > 0)
+            known[stem] = Meaning(column.name, None if column.units else "", rank > 0)
+    return known
+
+
+_SPELLINGS = _spellings()
+_UNITS = {unit for column in COLUMNS.values() for unit in column.units}
+
+
+def folded(header: str) -> str:
+    """A header without case, outer spaces or typographic variants (µ, μ and u are one letter)."""
+    text = unicodedata.normalize("NFKC", header.replace("Âµ", "µ")).casefold()
+    return " ".join(text.replace("μ", "u").replace("−", "-").replace("°", "deg").split())
+
+
+def squashed(header: str) -> str:
+    """The letters and digits of a header."""
+    return re.sub(r"[\W_]+", "", folded(header))
+
+
+def meaning(header: str) -> Meaning | None:
+    """The column that a header names, if any."""
+    key = squashed(header)
+    found = _SPELLINGS.get(key)
+    if key.endswith("s") and (singular := _SPELLINGS.get(key[:-1])) and singular.unit is None:
+        # "times" is a plural; "time_s" and "time (s)" are in seconds.
+        if not re.search(r"[\W_]s[\W_]*$", folded(header)):
+            return singular
+        if "s" in COLUMNS[singular.column].units:
+            return Meaning(singular.column, "s", singular.alias)
+    return found
+
+
+def is_unit(text: str) -> bool:
+    return squashed(text) in _UNITS
+
+
+def is_time_or_voltage_unit(text: str) -> bool:
+    return squashed(text) in {*TIME, *VOLTAGE, "db", "dbspl", "hz", "khz"} - {"s", "v"}
+
+
+def parse_renames(columns: Mapping[str, object] | str | None) -> Renames:
+    """Check the user's `columns`, which plain papermill passes as JSON text."""
+    example = """for example {"time_s": "spk"}"""
+    if isinstance(columns, str) and columns.strip():
+        try:
+            columns = json.loads(columns)
+        except ValueError:
+            raise InputError(f"columns is not valid JSON, {example}: got {columns}") from None
+    if columns is None or (isinstance(columns, str) and not columns.strip()):
+        return {}
+    if not isinstance(columns, Mapping):
+        raise InputError(f"columns must map our names to the file's, {example}: got {columns!r}.")
+    renames: Renames = {}
+    for ours, theirs in columns.items():
+        found = meaning(str(ours))
+        if found is None:
+            if isinstance(theirs, str) and meaning(theirs):
+                raise InputError(
+                    f"In columns our name comes first: write {{{theirs!r}: {ours!r}}}."
+                )
+            raise unknown("name in columns", ours, COLUMNS)
+        names = theirs if isinstance(theirs, list | tuple) else [] if theirs is None else [theirs]
+        if found.column in renames or (len(names) > 1 and found.column != "fibre"):
+            raise InputError(f"columns gives {found.column} more than once. Keep one.")
+        renames[found.column] = (found.unit, tuple(str(name) for name in names))
+    return renames
+
+
+def named_columns(headers: Iterable[str], renames: Renames) -> set[str]:
+    """The columns, of any table, that these headers name."""
+    mapped = {folded(h): column for column, (_, names) in renames.items() for h in names}
+    names = set()
+    for header in headers:
+        if folded(header) in mapped:
+            names.add(mapped[folded(header)])
+        elif found := meaning(header):
+            names.add(found.column)
+    return names - {column for column, (_, theirs) in renames.items() if not theirs}
+
+
+def header_score(cells: Sequence[str], renames: Renames) -> int:
+    """How much a row looks like the header, as against a title or data."""
+    names = named_columns(cells, renames)
+    levels = sum(bool(re.search(r"\d\W*db|^\W*\d[\d.,]*$", folded(cell))) for cell in cells)
+    return len(names) + (min(levels, 3) if names == {"time_ms"} else 0)
+
+
+def with_unit_row(header: Sequence[str], below: Sequence[str]) -> list[str] | None:
+    """The header joined to the row below it, if that row holds nothing but units."""
+    units = [cell for cell in below if squashed(cell)]
+    if not units or not all(is_unit(cell) for cell in units):
+        return None
+    padded = [*below, *[""] * len(header)]
+    return [
+        f"{h} ({u.strip()})" if squashed(u) else h for h, u in zip(header, padded, strict=False)
+    ]
+
+
+def _position(raw: RawTable, header: str) -> int:
+    for same in (str.strip, folded):
+        hits = [i for i, h in enumerate(raw.headers) if same(h) == same(header)]
+        if len(hits) == 1:
+            return hits[0]
+    raise raw.error(
+        f"columns names {shown(header)}, which is {'there twice' if hits else 'not there'}. "
+        f"The file's columns are {listed(raw.headers)}."
+    )
+
+
+def _renamed(raw: RawTable, column: str, unit: str | None, header: str) -> Meaning:
+    """The meaning of a mapped header, whose own unit must not contradict the mapping's."""
+    units = COLUMNS[column].units
+    words = re.findall(r"[^\W_]+", folded(header))
+    own = words[-1] if len(words) > 1 and words[-1] in units else None
+    if unit and own and units[unit] != units[own]:
+        raw.note(f"read {shown(header)} in {unit}, as columns says, although its name says {own}.")
+    return Meaning(column, own if unit is None else unit)
+
+
+def match(raw: RawTable, table: Table, renames: Renames) -> dict[str, tuple[list[int], Meaning]]:
+    """The positions and unit of each of the table's columns that the file has."""
+    matched = {}
+    for column, (unit, names) in renames.items():
+        if names and column not in table.order:
+            raise unknown(f"column of {table.label}", column, table.order)
+        if names:
+            positions = [_position(raw, name) for name in names]
+            matched[column] = (positions, _renamed(raw, column, unit, names[0]))
+    taken = {position for positions, _ in matched.values() for position in positions}
+    free = {i: meaning(header) for i, header in enumerate(raw.headers) if i not in taken}
+    for column in (name for name in table.order if name not in renames):
+        hits = {i: found for i, found in free.items() if found and found.column == column}
+        if not hits:
+            continue
+        ranks = {i: (found.unit is None, found.alias) for i, found in hits.items()}
+        best = [i for i in hits if ranks[i] == min(ranks.values())]
+        if len(best) > 1:
+            raise raw.error(
+                f"the columns {listed(raw.headers[i] for i in best)} could each be {column}. "
+                "Remove or rename all but one, or choose with the parameter columns."
+            )
+        matched[column] = (best, hits[best[0]])
+    if table.kind == "waveforms" and "fibre" not in matched and "fibre" not in renames:
+        subjects = [i for i in free if squashed(raw.headers[i]) in SUBJECTS]
+        if subjects:
+            matched["fibre"] = (subjects, Meaning("fibre", ""))
+    return matched
+
+
+def check_units(raw: RawTable, matched: Mapping[str, tuple[list[int], Meaning]]) -> None:
+    for column, (positions, found) in matched.items():
+        if found.unit is None:
+            header = raw.headers[positions[0]].strip()
+            raise raw.error(
+                f"the column {shown(header)} has no unit. Rename it {COLUMNS[column].examples}, "
+                f"or give the unit with the parameter columns: {json.dumps({column: header})}."
+            )

@@ -1,0 +1,185 @@
+"""Cells to values: numbers in the library's units, fibre names as typed, polarities."""
+
+import re
+from collections.abc import Mapping
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from analysis_lib.readers.headers import folded
+from analysis_lib.readers.raw import RawTable, shown
+
+__all__: list[str] = []
+
+EMPTY = ("", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "na", "#N/A", "<NA>", "NULL", "null", "None")
+_EMPTY = {text.casefold() for text in EMPTY} | {"[]"}
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+POLARITIES = (
+    dict.fromkeys(["condensation", "c", "cond", "con", "+", "pos", "positive"], "condensation")
+    | dict.fromkeys(["rarefaction", "r", "rare", "rar", "-", "neg", "negative"], "rarefaction")
+    | dict.fromkeys(["alternating", "alt"], "alternating")
+    | {"unknown": "unknown"}
+)
+
+
+def _to_digits(values: np.ndarray, digits: int) -> np.ndarray:
+    """The floats nearest to `values` written with so many significant digits."""
+    with np.errstate(all="ignore"):
+        power = 10.0 ** np.clip(digits - 1 - np.floor(np.log10(np.abs(values))), 0, 22)
+        return np.rint(values * power) / power
+
+
+def rescaled(values: np.ndarray, scale: float) -> np.ndarray:
+    """`values * scale`, as if the decimal point had been moved: 0.0003 s is exactly 0.3 ms."""
+    if scale == 1:
+        return values
+    with np.errstate(over="ignore", invalid="ignore"):
+        product = values * scale
+        short = _to_digits(product, 14)
+        return np.where(np.abs(short - product) <= 1e-15 * np.abs(product), short, product)
+
+
+def widened(values: np.ndarray) -> np.ndarray:
+    """As float64. Single precision becomes the decimal it stands for: 0.3, not 0.30000001."""
+    wide = values.astype(float, copy=False)
+    if values.dtype == np.float32:
+        exact = wide
+        for digits in (7, 6):
+            short = _to_digits(exact, digits)
+            wide = np.where(short.astype(np.float32) == values, short, wide)
+    return wide
+
+
+def _distinct(raw: RawTable, cells: pd.Series, header: str) -> tuple[np.ndarray, list[object]]:
+    """Codes into the distinct cells; an empty cell has the code -1."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return cells.array.codes, list(cells.cat.categories)
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:
+        raise raw.error(
+            f"the column {shown(header)} holds lists. Give each value its own row "
+            "(DataFrame.explode does that)."
+        ) from None
+    return codes, [v.decode(errors="replace") if isinstance(v, bytes) else v for v in distinct]
+
+
+def _first_row(cells: pd.Series, codes: np.ndarray, code: int) -> object:
+    return cells.index[np.argmax(codes == code)]
+
+
+def numbers(raw: RawTable, columns: Mapping[int, pd.Series]) -> dict[int, np.ndarray]:
+    """The number columns of one file as floats. They must agree on the decimal mark."""
+    result = {}
+    marks: dict[str, tuple[str, str, object]] = {}  # an example of each: text, header and row
+    certain = set()  # marks seen where they cannot be separating thousands
+    for position, cells in columns.items():
+        header = raw.headers[position].strip()
+        if cells.dtype.kind in "iuf":
+            single = cells.dtype == np.float32
+            result[position] = widened(cells.to_numpy(np.float32 if single else float))
+            continue
+        codes, distinct = _distinct(raw, cells, header)
+        parsed = np.full(len(distinct) + 1, np.nan)
+        for code, cell in enumerate(distinct):
+            if isinstance(cell, Real) and not isinstance(cell, bool):
+                parsed[code] = cell
+                continue
+            text = str(cell).strip().lower().replace("−", "-")
+            if text in _EMPTY:
+                continue
+            if not _NUMBER.fullmatch(text):
+                raise raw.error(
+                    f"{shown(cell)} in the column {shown(header)} is not a number. Write a plain "
+                    "number, without a unit or thousands separator, or leave the cell empty.",
+                    _first_row(cells, codes, code),
+                )
+            parsed[code] = float(text.replace(",", "."))
+            if mark := "," if "," in text else "." if "." in text else "":
+                if mark not in marks:
+                    marks[mark] = (text, header, _first_row(cells, codes, code))
+                if mark not in certain and not _GROUPED.fullmatch(text):
+                    certain.add(mark)
+        result[position] = parsed[codes]
+    _check_marks(raw, marks, certain)
+    return result
+
+
+def _check_marks(
+    raw: RawTable, marks: Mapping[str, tuple[str, str, object]], certain: set[str]
+) -> None:
+    """Refuse numbers such as 1,250 that may be either 1.25 or 1250."""
+    cure = "Save the file with decimal points and without thousands separators."
+    if len(marks) == 2:
+        odd, usual = (".", ",") if certain == {","} else (",", ".")
+        text, header, row = marks[odd]
+        raise raw.error(
+            f"{shown(text)} in the column {shown(header)} and {shown(marks[usual][0])} in row "
+            f"{marks[usual][2]} mix commas and points. {cure}",
+            row,
+        )
+    for mark, (text, header, row) in marks.items():
+        if mark in certain:
+            continue
+        if mark == "," and raw.separator != ";":
+            raise raw.error(
+                f"{shown(text)} in the column {shown(header)} may mean {text.replace(',', '.')} "
+                f"or {text.replace(',', '')}. {cure}",
+                row,
+            )
+        if raw.separator == ";":
+            raw.note(f"took the {mark!r} in numbers such as {text} for the decimal mark.")
+
+
+def _labels(codes: np.ndarray, labels: list[str | None]) -> pd.Categorical:
+    """Text with sorted categories; distinct cells may share a label."""
+    categories = sorted({label for label in labels if label is not None})
+    lookup = {label: code for code, label in enumerate(categories)}
+    recode = np.array([-1 if x is None else lookup[x] for x in [*labels, None]], dtype=np.int32)
+    return pd.Categorical.from_codes(recode[codes], pd.Index(categories, dtype=str), validate=False)
+
+
+def as_name(cell: object) -> str:
+    """A name as typed. MATLAB and spreadsheets hold the name 7 as the float 7.0."""
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return str(cell).strip()
+
+
+def names(raw: RawTable, cells: pd.Series, header: str) -> pd.Categorical:
+    codes, distinct = _distinct(raw, cells, header)
+    for code, cell in enumerate(distinct):
+        if hasattr(cell, "isoformat"):
+            raise raw.error(
+                f"the name in the column {shown(header)} has been turned into a date or time "
+                f"({cell}). Format the column as text and type the names again.",
+                _first_row(cells, codes, code),
+            )
+    return _labels(codes, [as_name(cell) or None for cell in distinct])
+
+
+def polarity(cell: object) -> str | None:
+    """The polarity that a cell names, or None."""
+    text = folded(str(cell))
+    if _NUMBER.fullmatch(text):
+        return {1.0: "condensation", -1.0: "rarefaction"}.get(float(text.replace(",", ".")))
+    return POLARITIES.get(text)
+
+
+def polarities(raw: RawTable, cells: pd.Series, header: str) -> pd.Categorical:
+    codes, distinct = _distinct(raw, cells, header)
+    labels = [polarity(cell) for cell in distinct]
+    for code, (cell, label) in enumerate(zip(distinct, labels, strict=True)):
+        if label is None and folded(str(cell)) not in _EMPTY and (codes == code).any():
+            raise raw.error(
+                f"{shown(cell)} in the column {shown(header)} is not a polarity. "
+                "Write condensation or rarefaction, C or R, or +1 or -1.",
+                _first_row(cells, codes, code),
+            )
+    return _labels(codes, labels)
+
+
+def repeated(label: str, n: int) -> pd.Categorical:
+    return _labels(np.zeros(n, dtype=np.int8), [label])
