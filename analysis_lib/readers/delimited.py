@@ -144,7 +144,7 @@ def _parse(raw: RawTable, body: bytes, wanted: Mapping[int, bool]) -> pd.DataFra
             sep=raw.separator,
             usecols=list(wanted),
             index_col=False,
-            dtype={f"c{i}": "category" if text else number_type for i, text in wanted.items()},
+            dtype={f"c{i}": object if text else number_type for i, text in wanted.items()},
             na_values={f"c{i}": [] if text else EMPTY for i, text in wanted.items()},
             keep_default_na=False,
             skip_blank_lines=False,
