@@ -1,0 +1,115 @@
+"""Every measure of a tuning curve, as one row of a table."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from analysis_lib.errors import InputError, unknown
+
+from .box import Box
+from .curve import Tip, clean, find_tip
+from .fit import fit_curve
+from .origin import origin_of
+from .shape import TIP_TO_EDGE_OCTAVES, Criteria, shape_of
+
+__all__ = ["measure", "measure_cohort"]
+
+INTERVAL = ("", "_low", "_high")
+FIT = [name + end for name in ("alpha", "beta_per_db") for end in (*INTERVAL, "_sd")]
+SHAPE = ["tail_khz", "tail_db", "notch_db", "high_slope_db_per_octave"]
+
+
+def measure(
+    freq_khz: ArrayLike,
+    threshold_db: ArrayLike,
+    *,
+    rng: np.random.Generator,
+    box: Box | None = None,
+    criteria: Criteria | None = None,
+    assumed_beta_per_db: float | None = None,
+) -> dict[str, Any]:
+    """Tip, template, type and original CF of one raw curve, under the names of `results.csv`."""
+    curve, box = clean(freq_khz, threshold_db), box or Box()
+    tip, shape = find_tip(curve, rng), shape_of(curve, criteria or Criteria())
+    # A broad V fails Table I's test for a tip, yet has a plain minimum: that one keeps its CF.
+    plain = tip.status == "ok" and shape.edge_khz <= tip.cf_khz * 2**TIP_TO_EDGE_OCTAVES
+    if shape.ftc_type in ("IV", "V") and not plain:
+        tip = Tip("no tip")
+    fit, in_db = (fit_curve(curve, tip, box, errors) for errors in ("frequency", "level"))
+    origin = origin_of(curve, tip, box, assumed_beta_per_db)
+    faults = [] if tip.status == "ok" else [tip.status]
+    if fit.status not in ("ok", tip.status):
+        faults.append(f"no template: {fit.status}")
+    used = fit.used_khz
+    return {
+        **asdict(tip),
+        "status": "; ".join(faults) or "ok",
+        **{name: getattr(fit, name) for name in FIT},
+        "ftc_type": shape.ftc_type,
+        **{name: getattr(fit, name) for name in ("rms_octaves", "rms_db", "mean_error_db")},
+        "n_points": len(curve.freq_khz) + len(curve.stray_khz),
+        "n_stray": len(curve.stray_khz),
+        "n_empty": curve.n_empty,
+        "n_used": len(used),
+        "used_from_khz": used[0] if len(used) else nan,
+        "used_to_khz": used[-1] if len(used) else nan,
+        "range_chosen": "by rule" if box.range_khz is None else "by user",
+        "noise_db": curve.noise_db,
+        **{f"beta_level_per_db{end}": getattr(in_db, f"beta_per_db{end}") for end in INTERVAL},
+        **{name: getattr(shape, name) for name in SHAPE},
+        **{f"original_cf_khz{end}": getattr(origin, f"cf_khz{end}") for end in INTERVAL},
+        "original_cf_status": origin.status,
+    }
+
+
+def measure_cohort(
+    curves: pd.DataFrame,
+    *,
+    seed: int = 0,
+    box: Box | None = None,
+    ranges_khz: Mapping[Any, tuple[float, float]] | None = None,
+    criteria: Criteria | None = None,
+    assumed_beta_per_db: float | None = None,
+) -> pd.DataFrame:
+    """`measure` for each fibre of a long table with `fibre`, `freq_khz` and `threshold_db`.
+
+    `ranges_khz` maps a fibre's name to a fitted range chosen by eye. A fibre that cannot be
+    measured gets the reason as its status, and no fibre's row depends on the others.
+    """
+    missing = [name for name in ("fibre", "freq_khz", "threshold_db") if name not in curves]
+    if missing:
+        raise InputError(f"The table of tuning curves has no column {', '.join(missing)}.")
+    if not isinstance(ranges_khz, Mapping | None):
+        raise InputError(
+            f'Fitted ranges must look like {{"fibre name": [low, high]}}, got {ranges_khz!r}.'
+        )
+    box, criteria = box or Box(), criteria or Criteria()
+    boxes = {str(name): replace(box, range_khz=pair) for name, pair in (ranges_khz or {}).items()}
+    names = [str(name) for name in curves["fibre"].unique()]
+    for name in boxes:
+        if name not in names:
+            raise unknown("fibre", name, names)
+
+    def row(freq_khz: ArrayLike, threshold_db: ArrayLike, box: Box) -> dict[str, Any]:
+        return measure(
+            freq_khz,
+            threshold_db,
+            rng=np.random.default_rng(seed),
+            box=box,
+            criteria=criteria,
+            assumed_beta_per_db=assumed_beta_per_db,
+        )
+
+    blank, rows = row([], [], box), []  # a bad option fails here, and is not blamed on a fibre
+    for fibre, points in curves.groupby("fibre", sort=False, dropna=False, observed=True):
+        try:
+            found = row(points["freq_khz"], points["threshold_db"], boxes.get(str(fibre), box))
+        except InputError as error:
+            found = blank | {"status": str(error), "n_points": len(points)}
+        rows.append({"fibre": fibre, **found})
+    return pd.DataFrame(rows, columns=["fibre", *blank])
