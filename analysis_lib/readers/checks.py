@@ -66,12 +66,7 @@ def check_cells(
                 del frame[name]
                 continue
         elif name not in table.may_be_empty:
-            if (missing := empty & ~silent if describes_sound else empty).any():
-                cure = _IF_EMPTY.get(name, "Fill the cell, or remove the row.")
-                raise raw.error(
-                    f"{name} is empty ({counted(int(missing.sum()), 'row')} in all). {cure}",
-                    _first(frame, missing),
-                )
+            _check_filled(raw, frame, name, empty & ~silent if describes_sound else empty)
         if name in _RANGES:
             _check_range(raw, frame, name, silent if describes_sound else np.False_)
     if "trial" in frame:
@@ -92,6 +87,15 @@ def check_cells(
     if "phase_cycles" in frame:
         _wrap_phases(raw, frame)
     return frame
+
+
+def _check_filled(raw: RawTable, frame: pd.DataFrame, name: str, empty: np.ndarray) -> None:
+    if empty.any():
+        cure = _IF_EMPTY.get(name, "Fill the cell, or remove the row.")
+        raise raw.error(
+            f"{name} is empty ({counted(int(empty.sum()), 'row')} in all). {cure}",
+            _first(frame, empty),
+        )
 
 
 def _check_range(
@@ -142,6 +146,8 @@ def _check_spikes(raw: RawTable, frame: pd.DataFrame, keys: list[str]) -> pd.Dat
             )
     if twins := int((gaps == 0).sum()):
         raw.note(f"kept {counted(twins, 'spike')} at the same time as another of the same trial.")
+    if silent := int(np.isnan(frame["level_db"].to_numpy()[starts]).sum()):
+        raw.note(f"took {counted(silent, 'trial')} without a level to be silent.")
     if n_spikes == 0:
         raw.note("no trial has a spike.")
     if (spare := empty & ~starts).any():

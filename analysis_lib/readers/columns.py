@@ -129,7 +129,9 @@ def _without_empty_rows(raw: RawTable, frame: pd.DataFrame) -> pd.DataFrame:
 
 def extract(raw: RawTable, table: Table, renames: Renames, needed: Collection[str]) -> pd.DataFrame:
     """The table's columns that the file has, indexed by row number. `needed` must be there."""
-    renames = {} if raw.fixed_layout else renames
+    renames = (
+        {} if raw.fixed_layout else {k: v for k, v in renames.items() if k not in raw.own_columns}
+    )
     if table.kind == "waveforms" and wide.is_wide(raw, renames):
         raw, renames = wide.to_long(raw, renames)
     matched = headers.match(raw, table, renames)

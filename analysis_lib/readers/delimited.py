@@ -10,13 +10,12 @@ import pandas as pd
 
 from analysis_lib.errors import InputError
 from analysis_lib.readers import limits
-from analysis_lib.readers.headers import Renames, header_score, with_unit_row
+from analysis_lib.readers.headers import HEADER_ROWS, Renames, header_score, with_unit_row
 from analysis_lib.readers.raw import RawTable, counted, shown
 from analysis_lib.readers.values import EMPTY
 
 __all__: list[str] = []
 
-HEADER_ROWS = 200  # the header is looked for among so many rows
 _HEAD_BYTES = 1 << 20
 _SEPARATORS = ",\t;| "
 

@@ -12,6 +12,8 @@ from analysis_lib.readers.schema import COLUMNS, LEVEL, SUBJECTS, TIME, VOLTAGE,
 
 __all__: list[str] = []
 
+HEADER_ROWS = 200  # the header is looked for among so many rows
+
 # {our column: (the unit given with it, the file's headers)}; no header means "leave it out".
 Renames = dict[str, tuple[str | None, tuple[str, ...]]]
 

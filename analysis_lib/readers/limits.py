@@ -5,9 +5,10 @@ from analysis_lib.errors import InputError
 __all__: list[str] = []
 
 MAX_BYTES = 2 * 1024**3
+MAX_WORKBOOK_BYTES = 512 * 1024**2  # unpacked; a full sheet of eight columns is about 350 MB
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 16_384
-MAX_CELLS = 1_000_000  # entries of MATLAB cell and struct arrays, which are read one by one
+MAX_CELLS = 1_000_000  # entries of cell and struct arrays in a v7.3 file, each a dataset
 
 _CURE = "Split the data, for example by fibre, and analyse the parts one at a time."
 
@@ -15,6 +16,14 @@ _CURE = "Split the data, for example by fibre, and analyse the parts one at a ti
 def check_bytes(name: str, size: int, verb: str = "holds") -> None:
     if size > MAX_BYTES:
         raise InputError(f"{name} {verb} more than the limit of {MAX_BYTES:,} bytes. {_CURE}")
+
+
+def check_workbook(name: str, size: int) -> None:
+    if size > MAX_WORKBOOK_BYTES:
+        raise InputError(
+            f"{name} unpacks to more than the limit of {MAX_WORKBOOK_BYTES:,} bytes for a "
+            "workbook. Save the table as CSV."
+        )
 
 
 def check_rows(name: str, rows: int) -> None:

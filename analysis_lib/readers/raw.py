@@ -1,6 +1,7 @@
 """What every file format hands to the shared path: headers, and cells on request."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -24,10 +25,11 @@ class RawTable:
     notes: list[str] = field(default_factory=list)
     separator: str = ""
     fixed_layout: bool = False  # the format names the columns, so the user's mapping is not used
+    own_columns: tuple[str, ...] = ()  # the format has already dealt with their mapping
     last_row_open: bool = False  # the text ends without a line end
 
     def note(self, sentence: str) -> None:
-        self.notes.append(f"{self.name}: {sentence}")
+        self.notes.append(sentence)
 
     def error(self, message: str, row: object = None) -> InputError:
         place = self.name if row is None else f"{self.name}, row {row}"
@@ -39,6 +41,20 @@ def from_frame(name: str, frame: pd.DataFrame, *, first_row: int = 1) -> RawTabl
     cells = frame.set_axis(range(frame.shape[1]), axis=1)
     cells.index = pd.RangeIndex(first_row, first_row + len(frame))
     return RawTable(name, [str(h) for h in frame.columns], lambda wanted: cells[list(wanted)])
+
+
+@contextmanager
+def damaged(name: str, kind: str) -> Iterator[None]:
+    """Around a parser of binary files, which meets damage with almost any exception."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{name}: this {kind} is cut off or damaged ({str(error)[:120] or repr(error)}). "
+            "Copy or save it again."
+        ) from None
 
 
 def counted(n: int, noun: str) -> str:

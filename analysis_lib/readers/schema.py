@@ -54,6 +54,7 @@ COLUMNS = {
         Column("level_db", "level levels soundlevel stimuluslevel intensity", LEVEL, "level_db"),
         Column("duration_ms", "duration dur toneduration", TIME, "duration_ms or duration_s"),
         Column("time_ms", "time times t spiketime spiketimes", TIME, "time_ms, time_s or time_us"),
+        Column("onset_s", "onset onsettime stimonset stimulusonset", SECONDS, "onset_s"),  # NWB
         Column("freq_khz", "freq frequency tonefrequency", FREQUENCY, "freq_khz or freq_hz"),
         Column("rise_ms", "rise risetime", TIME, "rise_ms or rise_s"),
         Column("latency_ms", "latency meanlatency", TIME, "latency_ms or latency_s"),

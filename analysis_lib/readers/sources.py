@@ -2,20 +2,23 @@
 
 import glob
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
 from analysis_lib.errors import InputError
 from analysis_lib.readers import decoding, delimited, epl, limits
-from analysis_lib.readers.headers import Renames
+from analysis_lib.readers.columns import kind_of
+from analysis_lib.readers.headers import Renames, header_score
 from analysis_lib.readers.raw import RawTable, counted, from_frame, listed
 
 __all__: list[str] = []
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".mat", ".nwb"}
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -89,21 +92,8 @@ def find_files(source: object, notes: list[str]) -> list[Path]:
     raise InputError(f"{what} {path}. Check the spelling, or give the full path.")
 
 
-def _open(path: Path, name: str, renames: Renames) -> RawTable:
+def _open_text(path: Path, name: str, renames: Renames) -> RawTable:
     head = _head(path)
-    if _HDF5 in (head[:8], head[512:520]) and not head.startswith(b"MATLAB"):
-        from analysis_lib.readers import nwb
-
-        return nwb.open_nwb(path, name, renames)  # only its two tables count towards the limit
-    limits.check_bytes(name, path.stat().st_size)
-    if head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI"):
-        from analysis_lib.readers import matlab
-
-        return matlab.open_mat(path, name, renames)
-    if head.startswith(b"PK\x03\x04"):
-        from analysis_lib.readers import workbook
-
-        return workbook.open_workbook(path, name, renames)
     for start, kind in _OTHER_KINDS.items():
         if head.startswith(start):
             raise InputError(f"{name}: this is {kind}. Give a CSV, TSV, .xlsx, .mat or .nwb file.")
@@ -116,13 +106,44 @@ def _open(path: Path, name: str, renames: Renames) -> RawTable:
     return raw
 
 
+def _open(path: Path, name: str, renames: Renames, prefix: str) -> dict[str, RawTable]:
+    """The tables in a file, by sheet or struct. The binary formats' libraries are slow to load."""
+    head = _head(path)
+    is_hdf5 = _HDF5 in (head[:8], head[512:520])
+    if is_hdf5 and not head.startswith(b"MATLAB"):
+        from analysis_lib.readers import nwb
+
+        return {"": nwb.open_nwb(path, name, renames, prefix)}
+    limits.check_bytes(name, path.stat().st_size)
+    if re.match(rb"MATLAB \d\.\d MAT-file", head):
+        from analysis_lib.readers import matlab
+
+        return matlab.open_mat(path, name, renames, is_hdf5=is_hdf5)
+    if head.startswith(b"PK\x03\x04"):
+        from analysis_lib.readers import workbook
+
+        return workbook.open_workbook(path, name, renames)
+    return {"": _open_text(path, name, renames)}
+
+
+def _chosen(tables: dict[str, RawTable], renames: Renames, kind: str | None) -> dict[str, RawTable]:
+    """Of a file's sheets or structs, those of the kind wanted, or else the likeliest one."""
+    scores = {key: header_score(raw.headers, renames) for key, raw in tables.items()}
+    best = max(scores, key=scores.__getitem__)
+    kinds = {key: kind_of(raw, renames) for key, raw in tables.items() if scores[key] > 1}
+    keys = [key for key in kinds if kinds[key] == (kind or kinds[best])] or [best]
+    if others := [key for key in tables if key not in keys]:
+        tables[keys[0]].note(f"read {listed(keys)} and left out {listed(others)}.")
+    return {key: tables[key] for key in keys}
+
+
 def _from_user_frame(frame: pd.DataFrame) -> RawTable:
     named = [n for n in frame.index.names if n is not None and n not in frame.columns]
     return from_frame("DataFrame", frame.reset_index(named) if named else frame, first_row=0)
 
 
 def open_tables(
-    source: Source, renames: Renames, notes: list[str]
+    source: Source, renames: Renames, notes: list[str], kind: str | None
 ) -> Iterator[tuple[RawTable, str, Path | None]]:
     """Each table of the source, with the name for its fibre if it has none, and its path."""
     if isinstance(source, pd.DataFrame):
@@ -138,7 +159,13 @@ def open_tables(
             if stems[path.stem] > 1:  # cat1/unit3.csv and cat2/unit3.csv are two fibres
                 name = path.absolute().relative_to(root).as_posix()
                 stem = name.removesuffix(path.name) + stem
-            yield _open(path, name, renames), stem, path
+            prefix = f"{stem}/" if len(files) > 1 else ""
+            tables = _chosen(_open(path, name, renames, prefix), renames, kind)
+            several = len(tables) > 1
+            for key in list(tables):
+                if several:
+                    tables[key].name = f"{name} [{key}]"
+                yield tables.pop(key), prefix + key if several else stem, path
     except OSError as error:
         raise InputError(
             f"Cannot read {error.filename or source}: {error.strerror or error}. "

@@ -44,7 +44,7 @@ def _joined(parts: Mapping[str, pd.DataFrame], table: Table, notes: list[str]) -
     keys = _keys(frame, table)
     frame = sorted_rows(frame, keys)
     # A trial, a histogram, a waveform or a tuning curve lies in one file.
-    shared = {"latencies": keys[: keys.index("fibre") + 1], "tuning_curves": ["fibre"]}
+    shared = {"latencies": ["fibre"], "tuning_curves": ["fibre"]}
     starts = run_starts([sort_key(frame[name]) for name in shared.get(table.kind, keys[:-1])])
     clash = ~starts[1:] & (np.diff(frame.index) != 0)
     if clash.any():
@@ -66,7 +66,7 @@ def _merged_notes(by_file: Mapping[str, list[str]]) -> list[str]:
     files: dict[str, list[str]] = {}
     for name, notes in by_file.items():
         for note in notes:
-            files.setdefault(note.removeprefix(f"{name}: "), []).append(name)
+            files.setdefault(note, []).append(name)
     merged = []
     for sentence, names in files.items():
         rest = f" and {counted(len(names) - 3, 'more file')}" if len(names) > 3 else ""
@@ -89,8 +89,10 @@ def read(
         raise unknown(f"column of {table.label}", strange[0], table.order)
     needed = [name for name in table.order[1:] if name in table.required or name in asked]
 
-    parts, file_notes, paths, n_rows = {}, {}, [], 0
-    for raw, stem, path in open_tables(source, renames, notes):
+    parts: dict[str, pd.DataFrame] = {}
+    paths: list[str] = []
+    file_notes, n_rows = {}, 0
+    for raw, stem, path in open_tables(source, renames, notes, table.kind):
         frame = columns.extract(raw, table, renames, [n for n in needed if n not in fixed])
         n_rows += len(frame)
         limits.check_rows(f"The data up to {raw.name}" if parts else raw.name, n_rows)
@@ -101,7 +103,7 @@ def read(
         keys = _keys(frame, table)
         parts[raw.name] = checks.check_sorted(raw, sorted_rows(frame, keys), table, keys)
         file_notes[raw.name] = raw.notes
-        paths += [] if path is None else [str(path)]
+        paths += [] if path is None or str(path) in paths[-1:] else [str(path)]
         del raw  # it holds the file's text
 
     frame = _joined(parts, table, notes) if len(parts) > 1 else parts.popitem()[1]
@@ -122,7 +124,7 @@ def _plain(column: pd.Series) -> pd.Series:
 
 def kind(source: Source, mapping: Columns) -> str:
     renames = headers.parse_renames(mapping)
-    raw, _, _ = next(open_tables(source, renames, []))
+    raw, _, _ = next(open_tables(source, renames, [], None))
     if found := columns.kind_of(raw, renames):
         return found
     layouts = "; ".join(f"{t.label} need {', '.join(t.required)}" for t in TABLES.values())

@@ -8,7 +8,7 @@ import pandas as pd
 from analysis_lib.readers import headers, limits, values
 from analysis_lib.readers.headers import Renames
 from analysis_lib.readers.raw import RawTable, counted, listed, shown
-from analysis_lib.readers.schema import LEVEL, VOLTAGE
+from analysis_lib.readers.schema import LEVEL, SUBJECTS, VOLTAGE
 
 __all__: list[str] = []
 
@@ -69,14 +69,22 @@ def to_long(raw: RawTable, renames: Renames) -> tuple[RawTable, Renames]:
             f"took {counted(len(bare), 'level column')} without a voltage unit to be in µV. "
             'For another unit, give the parameter columns: {"voltage_mv": "*"}.'
         )
-    cells = raw.load({i: i not in parsed for i in range(len(raw.headers))})
+    kept = [
+        i
+        for i in others
+        if headers.named_columns([raw.headers[i]], renames)
+        or headers.squashed(raw.headers[i]) in SUBJECTS
+    ]
+    if unused := [raw.headers[i] for i in others if i not in kept and raw.headers[i].strip()]:
+        raw.note(f"ignored {counted(len(unused), 'column')}: {listed(unused)}.")
+    cells = raw.load(dict.fromkeys(kept, True) | dict.fromkeys(parsed, False))
     limits.check_rows(raw.name, len(cells) * len(parsed))
     voltages = values.numbers(raw, {i: cells[i] for i in parsed})
     filled = np.any([~np.isnan(column) for column in voltages.values()], axis=0)
     if not filled.all():
         raw.note(f"skipped {counted(int((~filled).sum()), 'row')} without a voltage.")
     rows = np.flatnonzero(filled)
-    long = cells[others].take(np.tile(rows, len(parsed))).set_axis(range(len(others)), axis=1)
+    long = cells[kept].take(np.tile(rows, len(parsed))).set_axis(range(len(kept)), axis=1)
     added = {
         "level_db": np.repeat([found[0] for found in parsed.values()], len(rows)),
         "voltage_uv": np.concatenate(
@@ -90,6 +98,6 @@ def to_long(raw: RawTable, renames: Renames) -> tuple[RawTable, Renames]:
         added["polarity"] = np.repeat([f[1] or "unknown" for f in parsed.values()], len(rows))
     for column in added.values():
         long[long.shape[1]] = pd.array(column, dtype=object) if column.dtype.kind == "U" else column
-    names = [*(raw.headers[i] for i in others), *added]
+    names = [*(raw.headers[i] for i in kept), *added]
     result = RawTable(raw.name, names, lambda wanted: long[list(wanted)], raw.notes, raw.separator)
     return result, {key: value for key, value in renames.items() if key != "voltage_uv"}
