@@ -1,0 +1,8 @@
+"""`python -m analysis_lib` is the `nervebook` command."""
+
+from analysis_lib.cli import main
+
+__all__: list[str] = []
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,137 @@
+"""Input-output curves and fits for every fibre and level of a reader's table."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from analysis_lib.errors import InputError
+from analysis_lib.phase_locking.exponential import ExponentialFit, fit_exponential
+from analysis_lib.phase_locking.histogram import (
+    coarsen,
+    io_curve,
+    labelled,
+    period_histogram,
+    vector_strength,
+    whole_cycles,
+)
+
+__all__: list[str] = []
+
+LOCKING_P = 0.001
+
+
+class Condition(NamedTuple):
+    fibre: str
+    level_db: float  # NaN for silence
+    freq_khz: float
+
+
+def histograms(
+    table: pd.DataFrame, *, bins: int = 32, skip_ms: float = 0.0
+) -> dict[Condition, xr.DataArray]:
+    """An `io_curve` for each (fibre, level_db, freq_khz) of a spike or period-histogram table.
+
+    Spikes count from `skip_ms` to the end of the tone. Histograms with more than `bins` bins are
+    coarsened. Silent trials give one bin, the spontaneous rate. Where no curve can be made, its
+    rate is NaN and `attrs["status"]` says why.
+    """
+    if "freq_khz" not in table:
+        raise InputError("The table needs the tone's frequency, as freq_khz.")
+    table = table.assign(freq_khz=table.freq_khz.where(table.level_db.notna()))
+    curves = {}
+    for (fibre, level_db, freq_khz), rows in table.groupby(list(Condition._fields), dropna=False):
+        if "rate_per_s" in rows:
+            histogram = _from_bins(rows, bins)
+        else:
+            histogram = _from_spikes(rows, freq_khz, bins, skip_ms)
+        curves[Condition(fibre, level_db, freq_khz)] = io_curve(histogram, level_db)
+    return curves
+
+
+def _unusable(status: str) -> xr.DataArray:
+    return labelled([np.nan], np.nan).assign_attrs(status=status)
+
+
+def _from_bins(rows: pd.DataFrame, bins: int) -> xr.DataArray:
+    rows = rows.sort_values("phase_cycles")
+    phase = rows.phase_cycles.to_numpy()
+    off_grid = np.abs((phase - phase[0]) * phase.size - np.arange(phase.size))  # in bins
+    # One bin of slack among hundreds: a period need not be a whole number of clock ticks.
+    if rows.rate_per_s.isna().any() or off_grid.max() > (1 if phase.size > 200 else 0.4):
+        return _unusable("bins do not cover one cycle evenly (give empty bins a rate of 0)")
+    histogram = labelled(rows.rate_per_s, rows.get("exposure_s", np.nan), phase)
+    return coarsen(histogram, bins) if phase.size > bins else histogram
+
+
+def _from_spikes(rows: pd.DataFrame, freq_khz: float, bins: int, skip_ms: float) -> xr.DataArray:
+    silent = bool(rows.level_db.isna().all())
+    if np.isnan(freq_khz) and not silent:
+        return _unusable("no frequency given")
+    counts, exposure_s = np.zeros(1 if silent else bins), 0.0
+    # Trial numbers may restart with each duration or rise time.
+    keys = [key for key in ("duration_ms", "rise_ms", "polarity") if key in rows]
+    for (duration_ms, *_), part in rows.groupby(keys, dropna=False):
+        n_trials, window_ms = part.trial.nunique(), (skip_ms, duration_ms)
+        if not duration_ms > 0 or not (silent or whole_cycles(freq_khz, window_ms) >= 1):
+            return _unusable("no whole cycle between skip_ms and the end of the tone")
+        if silent:
+            counts += part.time_ms.between(0, duration_ms, inclusive="left").sum()
+            exposure_s += n_trials * duration_ms / 1000
+        else:
+            one = period_histogram(
+                part.time_ms, freq_khz=freq_khz, n_trials=n_trials, window_ms=window_ms, bins=bins
+            )
+            counts += one.to_numpy() * one.exposure_s.to_numpy()
+            exposure_s += float(one.exposure_s[0])
+    return labelled(counts / exposure_s, exposure_s)
+
+
+def locking_p(curve: xr.DataArray) -> float:
+    """The chance of so large a fundamental from a flat histogram.
+
+    Rayleigh's test where counts are known; otherwise an F test against the other harmonics.
+    """
+    rate = curve.to_numpy()
+    count, strength = (rate * curve.exposure_s.to_numpy()).sum(), vector_strength(curve)
+    if np.isfinite(count):
+        return float(np.exp(-count * strength**2))
+    if rate.size < 5 or rate.var() == 0:
+        return 1.0
+    share, dof = min(2 * (strength * rate.mean()) ** 2 / rate.var(), 1 - 1e-12), rate.size - 3
+    return float(special.fdtrc(2, dof, share / 2 / ((1 - share) / dof)))
+
+
+def _fit(curve: xr.DataArray, method: str) -> ExponentialFit:
+    nothing = np.zeros(curve.size, dtype=bool)
+    if "status" in curve.attrs:
+        return ExponentialFit(curve.attrs["status"], nothing)
+    if np.isnan(curve.level_db.item()):
+        return ExponentialFit("silent trials", nothing)
+    # Aligning a flat histogram with its own noise would always give a positive α.
+    if locking_p(curve) >= LOCKING_P and curve.to_numpy().any():
+        return ExponentialFit("no phase locking", nothing)
+    return fit_exponential(curve, method=method)
+
+
+def fit_levels(curves: dict[Condition, xr.DataArray], *, method: str = "poisson") -> pd.DataFrame:
+    """One row per curve of `histograms`: rate, vector strength, R0, α and bend, and a status."""
+    rows = []
+    for condition, curve in curves.items():
+        fit, rate = _fit(curve, method), curve.to_numpy()
+        row: dict[str, Any] = {
+            **condition._asdict(),
+            "n_spikes": (rate * curve.exposure_s.to_numpy()).sum(),
+            "mean_rate_per_s": rate.mean(),
+            "vector_strength": vector_strength(curve) if curve.size > 1 else np.nan,
+        }
+        for name, value, (low, high) in (
+            ("r0_per_s", fit.r0_per_s, fit.r0_interval),
+            ("alpha_per_pa", fit.alpha_per_pa, fit.alpha_interval),
+            ("bend", fit.bend, fit.bend_interval),
+        ):
+            row |= {name: value, f"{name}_low": low, f"{name}_high": high}
+        rows.append({**row, "bins_used": int(fit.used.sum()), "status": fit.status})
+    return pd.DataFrame(rows)

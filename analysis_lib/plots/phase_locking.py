@@ -1,0 +1,56 @@
+"""Period histograms and input-output curves."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from analysis_lib.phase_locking import ExponentialFit
+from analysis_lib.plots import COLOURS, shades
+
+__all__ = ["draw_curves", "draw_fit", "draw_histogram"]
+
+RATE = "Rate (spikes/s)"
+_MARKERS = "os^Dv"
+
+
+def draw_histogram(ax: Axes, histogram: xr.DataArray, *, title: str = "") -> None:
+    """A period histogram as filled steps."""
+    centres, half = histogram.phase_cycles.to_numpy(), 0.5 / histogram.size
+    edges = np.append(centres - half, centres[-1] + half)
+    ax.stairs(histogram.to_numpy(), edges, fill=True, color=COLOURS[5])
+    ax.set(xlabel="Phase (cycles)", ylabel=RATE, xlim=(edges[0], edges[-1]), title=title)
+
+
+def draw_curves(
+    ax: Axes,
+    curves: Sequence[xr.DataArray],
+    *,
+    spont_per_s: float = np.nan,
+    joined: bool = False,
+    **style: Any,
+) -> None:
+    """Rate against pressure, labelled by level, with a star for the spontaneous rate."""
+    for index, (curve, colour) in enumerate(zip(curves, shades(len(curves)), strict=True)):
+        loop = np.arange(curve.size + joined) % curve.size
+        defaults = {
+            "color": colour,
+            "label": f"{curve.level_db.item():g} dB",
+            "marker": _MARKERS[index % len(_MARKERS)],
+            "markersize": 3,
+            "linewidth": 0.8 if joined else 0,
+        }
+        ax.plot(
+            1000 * curve.pressure_pa.to_numpy()[loop], curve.to_numpy()[loop], **defaults | style
+        )
+    if np.isfinite(spont_per_s):
+        ax.plot(0, spont_per_s, "*", color=COLOURS[1], mec="white", mew=0.5, ms=13, clip_on=False)
+    ax.set(xlabel="Pressure (mPa)", ylabel=RATE)
+
+
+def draw_fit(ax: Axes, fit: ExponentialFit, curves: Sequence[xr.DataArray], **style: Any) -> None:
+    """A fitted exponential over the pressures of `curves`."""
+    pressure_pa = np.linspace(-1, 1, 60) * max(float(curve.pressure_pa.max()) for curve in curves)
+    ax.plot(1000 * pressure_pa, fit.rate_per_s(pressure_pa), **{"color": "black", "lw": 1} | style)

@@ -1,0 +1,94 @@
+"""Stamping a figure with its basis, and turning it into bytes that repeat from run to run."""
+
+import hashlib
+import io
+import re
+import textwrap
+from collections.abc import Mapping
+
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from analysis_lib.errors import unknown
+from analysis_lib.plots import plain
+from analysis_lib.report.basis import BASES
+
+__all__: list[str] = []
+
+COLUMNS = ("figure", "basis", "file", "note")
+FORMATS = ("png", "pdf", "svg")
+DPI = 110
+_LINE_INCHES = 0.15
+
+
+def bases_of(basis: str | Mapping[str, str]) -> list[str]:
+    """The bases in a figure, the most cautious first. "measured+model" names two in one panel."""
+    texts = [basis] if isinstance(basis, str) else basis.values()
+    names = {name.strip() for text in texts for name in text.split("+")}
+    drawn = [name for name in BASES if name != "not drawn"]
+    if strange := names.difference(drawn):
+        raise unknown("basis", min(strange), drawn)
+    return [name for name in drawn if name in names]
+
+
+def stamp(figure: Figure, basis: str | Mapping[str, str], *, heading: str, credit: str) -> None:
+    """Write the basis under the figure and, where panels differ, above each panel."""
+    names = bases_of(basis)
+    if not isinstance(basis, str):
+        axes = {str(ax.get_label()): ax for ax in figure.axes if len(str(ax.get_label())) == 1}
+        if sorted("".join(basis)) != sorted(axes):
+            raise ValueError(f"Give each of the panels {sorted(axes)} one basis, not {basis}.")
+        for letters, text in basis.items():
+            for letter in letters:
+                axes[letter].annotate(
+                    " + ".join(bases_of(text)).upper(), (1, 1), (0, 17 if axes[letter].get_title("left") else 6),
+                    xycoords="axes fraction", textcoords="offset points", ha="right",
+                    size=7, weight="bold", color=BASES[bases_of(text)[0]].colour,
+                )  # fmt: skip
+    width, height = figure.get_size_inches()
+    lines = [
+        (f"{name.upper()}: {BASES[name].meaning}", BASES[name].colour, "bold") for name in names
+    ]
+    for line in textwrap.wrap(f"{heading}. {credit}".strip(), int(width * 17)):
+        lines.append((plain(line), "#555555", "normal"))
+    strip = _LINE_INCHES * len(lines) + 0.08
+    figure.set_size_inches(width, height + strip)
+    for index, (text, colour, weight) in enumerate(reversed(lines)):
+        position = 0.08 / width, (0.07 + _LINE_INCHES * index) / (height + strip)
+        figure.text(*position, text, size=7, color=colour, weight=weight)
+    share = strip / (height + strip)
+    figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+
+
+def as_png(figure: Figure) -> bytes:
+    """A 256-colour PNG, a third of the size of a true-colour one."""
+    figure.set_dpi(DPI)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+    reduced = image.quantize(256, Image.Quantize.FASTOCTREE)
+    palette = reduced.getpalette() or []
+    # The octree averages the background with its neighbours; make it white again.
+    reduced.putpalette([255 if value > 251 else value for value in palette])
+    buffer = io.BytesIO()
+    reduced.save(buffer, "png", dpi=(DPI, DPI))
+    return buffer.getvalue()
+
+
+def as_vector(figure: Figure, figure_format: str) -> bytes:
+    """PDF or SVG without a date."""
+    buffer = io.BytesIO()
+    date = "CreationDate" if figure_format == "pdf" else "Date"
+    figure.savefig(buffer, format=figure_format, metadata={date: None})
+    return buffer.getvalue()
+
+
+def file_stem(figure: str) -> str:
+    """A file name that is safe on every system; a checksum keeps altered names apart."""
+    if figure.isascii() and figure.isdecimal():
+        return f"fig{int(figure):02d}"
+    safe = re.sub(r"[^a-z0-9_]+", "_", figure.lower())[:60].strip("_")
+    if safe == figure and not re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d|fig\d+", safe):
+        return safe
+    return f"{safe or 'figure'}-{hashlib.sha256(figure.encode()).hexdigest()[:8]}"

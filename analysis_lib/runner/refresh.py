@@ -1,0 +1,78 @@
+"""`nervebook refresh`: remake what the repository stores, the same bytes for the same results."""
+
+import hashlib
+import importlib
+import pkgutil
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+
+from analysis_lib import paths, simulate
+from analysis_lib.errors import InputError
+from analysis_lib.runner.run import run
+from analysis_lib.site import scoreboard
+
+__all__: list[str] = []
+
+_METADATA = {
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+}
+_WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def refresh(names: list[str], jobs: int) -> int:
+    """Rerun notebooks into figures/ and store their outputs; return the number that failed.
+
+    With no names, the example files and the README's scoreboard are remade too.
+    """
+    if not paths.IN_CHECKOUT:
+        raise InputError("refresh rewrites the repository's files: run it from a checkout.")
+    if not names:
+        for name, text in example_files().items():
+            (paths.EXAMPLES / name).write_text(text, encoding="utf-8", newline="\n")
+    figures = paths.ROOT / "figures"
+    done, failures = run(names, [], figures, jobs)
+    for notebook in done:
+        store(figures / notebook.name / notebook.path.name, notebook.path)
+    if not names:
+        scoreboard.update(paths.ROOT / "README.md", figures)
+    return failures
+
+
+def example_files() -> dict[str, str]:
+    """The text of each example file, from every `example_tables` in analysis_lib.simulate."""
+    files = {}
+    for found in pkgutil.iter_modules(simulate.__path__, f"{simulate.__name__}."):
+        tables = getattr(importlib.import_module(found.name), "example_tables", dict)()
+        for name, table in tables.items():
+            files[name] = table.to_csv(index=False, lineterminator="\n")
+    return files
+
+
+def store(executed: Path, target: Path) -> None:
+    """Write the executed notebook without run times, paths or random ids."""
+    notebook = nbformat.read(executed, as_version=4)
+    notebook.metadata = nbformat.from_dict(_METADATA)
+    seen: list[str] = []
+    for cell in notebook.cells:
+        key = f"{seen.count(cell.source)}:{cell.source}"
+        seen.append(cell.source)
+        cell.id = hashlib.sha256(key.encode()).hexdigest()[:8]
+        cell.metadata = {k: v for k, v in cell.metadata.items() if v and k in ("tags", "jupyter")}
+        if cell.cell_type == "code":
+            cell.outputs = _settled(cell.outputs)
+    target.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
+
+
+def _settled(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """Outputs without widget ids, and with printed text in one piece however it arrived."""
+    kept: list[NotebookNode] = []
+    for output in outputs:
+        output.get("data", {}).pop(_WIDGET, None)
+        if output.output_type == "stream" and kept and kept[-1].get("name") == output.name:
+            kept[-1].text += output.text
+        else:
+            kept.append(output)
+    return kept

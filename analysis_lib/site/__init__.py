@@ -1,0 +1,3 @@
+"""The static pages that present a run."""
+
+__all__: list[str] = []
