@@ -1,0 +1,153 @@
+"""Latency, amplitude, area and synchronisation of the dominant peak of a click PSTH."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from analysis_lib import parameters, spikes
+from analysis_lib.errors import InputError
+
+__all__ = ["Peak", "dominant_peak"]
+
+FALSE_ALARMS = 0.001  # the most that spontaneous activity alone may pass for a response
+TROUGH = 0.5  # a dip ends the peak only if it is below this share of the peak's height
+FOOT = 0.01  # without a dip, the peak ends at this share of its height above the background
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The P-parameters of Versnel (1993). Numbers that the PSTH cannot support are NaN."""
+
+    status: str
+    latency_ms: float = math.nan  # t_p, the centre of the highest bin
+    rate_per_s: float = math.nan  # A_p
+    area_spikes: float = math.nan  # p_p, spikes per click from start_ms to stop_ms
+    synchronisation_per_ms: float = math.nan  # S_p = A_p / p_p, the inverse of the width
+    start_ms: float = math.nan
+    stop_ms: float = math.nan
+    onset_ms: float = math.nan  # where the rising flank passes a tenth of the peak's height
+
+
+def dominant_peak(
+    histogram: xr.DataArray,
+    *,
+    search_ms: tuple[float, float] | None = None,
+    spont_per_s: float | None = None,
+) -> Peak:
+    """Measure the highest peak of a PSTH within `search_ms` (default: from the click onwards).
+
+    Give the PSTH as counted: it is smoothed here, once. On either side the peak runs to the first
+    trough below half its height, or to the background. Spontaneous spikes are not subtracted.
+
+    The status is "no response" unless spikes crowd round the top more than they would in one in
+    a thousand PSTHs of steady firing, at `spont_per_s` or else at the PSTH's own mean rate. So
+    include time before or after the response. An expected PSTH has no noise, and any bump counts.
+    """
+    time_ms, rate, bin_ms = unpack(histogram)
+    if histogram.attrs.get("smoothed"):
+        raise InputError("dominant_peak smooths the PSTH itself. Give it the unsmoothed one.")
+    if rate.min() < -1e-9 * abs(rate).max():
+        raise InputError("The PSTH has negative rates. Measure each polarity on its own.")
+    if spont_per_s is not None:
+        spont_per_s = parameters.number(spont_per_s, "spont_per_s", low=0)
+    searched = search_bins(time_ms, search_ms)
+    found = {k: v[0] for k, v in measure(rate[None], time_ms, bin_ms, searched).items()}
+    top, on_flank, cut_off = int(found.pop("top")), found.pop("on_flank"), found.pop("cut_off")
+    if "n_trials" in histogram.attrs:
+        exposure_s = histogram.attrs["n_trials"] * bin_ms / 1000
+        expected = None if spont_per_s is None else spont_per_s * exposure_s
+        responds = _chance(np.rint(rate * exposure_s), top, expected) < FALSE_ALARMS
+    else:
+        responds = found["rate_per_s"] > (1 + 1e-6) * max(np.median(rate), spont_per_s or 0)
+    if not responds:
+        return Peak("no response")
+    if on_flank:
+        return Peak("peak at the edge of the window")
+    if cut_off:
+        latency_ms, rate_per_s = float(found["latency_ms"]), float(found["rate_per_s"])
+        return Peak("peak cut off by the window", latency_ms, rate_per_s)
+    return Peak("ok", **{name: float(value) for name, value in found.items()})
+
+
+def unpack(histogram: xr.DataArray) -> tuple[np.ndarray, np.ndarray, float]:
+    """The bin centres, rates and bin width of one PSTH."""
+    if not isinstance(histogram, xr.DataArray) or histogram.dims != ("time_ms",):
+        raise InputError("Expected one PSTH over time_ms alone, as spikes.psth gives it.")
+    time_ms, rate = histogram["time_ms"].values, histogram.values.astype(float)
+    if rate.size < 3 or not np.isfinite(rate).all():
+        raise InputError("A PSTH needs three bins or more, each with a finite rate.")
+    bin_ms = float(time_ms[-1] - time_ms[0]) / (rate.size - 1)
+    if bin_ms <= 0 or np.abs(np.diff(time_ms) - bin_ms).max() > 1e-4 * bin_ms:
+        raise InputError("The PSTH's times must rise in equal steps.")
+    return time_ms, rate, bin_ms
+
+
+def search_bins(time_ms: np.ndarray, search_ms: tuple[float, float] | None) -> slice:
+    """The bins whose centres lie in `search_ms`."""
+    span = (0, np.inf) if search_ms is None else parameters.numbers(search_ms, "search_ms", size=2)
+    first, last = np.searchsorted(time_ms, span)
+    if last <= first:
+        raise InputError(
+            f"No bin to search for a peak from {span[0]:g} to {span[1]:g} ms: "
+            f"the PSTH's bins lie from {time_ms[0]:g} to {time_ms[-1]:g} ms."
+        )
+    return slice(first, last)
+
+
+def measure(
+    rates: np.ndarray, time_ms: np.ndarray, bin_ms: float, searched: slice
+) -> dict[str, np.ndarray]:
+    """The peak of each row of unsmoothed rates, whether or not it is a response."""
+    y, bins, rows = spikes.three_point(rates), np.arange(time_ms.size), np.arange(len(rates))
+    # Equal counts must tie, and the earliest win, whatever the rounding of their rates.
+    y = np.round(y, 6)
+    top = searched.start + y[:, searched].argmax(axis=1)
+    height, background = y[rows, top][:, None], np.median(y, axis=1, keepdims=True)
+    background = np.where(background < TROUGH * height / 2, background, 0)  # else it is all peak
+    low, foot = y < TROUGH * height, y <= background + FOOT * (height - background)
+    step = np.diff(y, axis=1, prepend=np.nan, append=np.nan)
+    before = (bins < top[:, None]) & (foot | low & (step[:, :-1] < 0))
+    after = (bins > top[:, None]) & (foot | low & (step[:, 1:] > 0))
+    start = np.where(before, bins, 0).max(axis=1)
+    stop = np.where(after, bins, bins[-1]).min(axis=1)
+    total = np.cumsum(y, axis=1) - y / 2  # a trough's bin is shared with the next peak
+    area = (total[rows, stop] - total[rows, start]) * bin_ms / 1000
+    tenth = (background + 0.1 * (height - background))[:, 0]
+    under = np.where((bins < top[:, None]) & (y <= tenth[:, None]), bins, 0).max(axis=1)
+    under = np.minimum(np.maximum(under, start), bins[-1] - 1)
+    rise = y[rows, under + 1] - y[rows, under]
+    share = np.divide(tenth - y[rows, under], rise, out=np.zeros_like(rise), where=rise > 0)
+    return {
+        "top": top,
+        "on_flank": ~((step[rows, top] >= 0) & (step[rows, top + 1] <= 0)),
+        "cut_off": ~(before.any(axis=1) | low[:, 0]) | ~(after.any(axis=1) | low[:, -1]),
+        "latency_ms": time_ms[top],
+        "rate_per_s": height[:, 0],
+        "area_spikes": area,
+        "synchronisation_per_ms": height[:, 0] / 1000 / np.where(area > 0, area, np.nan),
+        "start_ms": time_ms[start],
+        "stop_ms": time_ms[stop],
+        "onset_ms": time_ms[under] + bin_ms * np.clip(share, 0, 1),
+    }
+
+
+def _chance(counts: np.ndarray, top: int, expected: float | None) -> float:
+    """An upper bound on the chance that steady firing crowds as many spikes anywhere.
+
+    Windows of 3, 5, 9, ... bins round the top are tried, and every window and place that could
+    have been tried is paid for (Bonferroni).
+    """
+    reach = 2 ** np.arange(max(1, int(math.log2(counts.size / 4))))
+    first, last = np.maximum(top - reach, 0), np.minimum(top + reach + 1, counts.size)
+    total = np.r_[0, np.cumsum(counts)].astype(int)
+    inside, width = total[last] - total[first], last - first
+    if inside[0] < 1:
+        return 1.0
+    if expected is None:
+        tails = special.bdtrc(inside - 1, total[-1], width / counts.size)
+    else:  # a rate of zero only says that no spike was seen: allow for one in the whole PSTH
+        tails = special.pdtrc(inside - 1, max(expected, 1 / counts.size) * width)
+    return float(tails.min() * reach.size * counts.size)

@@ -1,0 +1,159 @@
+"""Post-stimulus time histograms (PSTHs) that are exact for spikes on bin edges."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from analysis_lib import parameters
+from analysis_lib.errors import InputError
+
+__all__ = ["bin_edges", "expected_psth", "psth", "smooth"]
+
+MAX_BINS = 10_000_000
+SLACK_MS = 1e-8  # covers an onset subtracted from a clock that has run for hours
+SINGLE_SLACK = 2.0**-22  # a few roundings in single precision, relative to the time
+CHUNK = 1 << 15  # spikes binned at once: few enough to stay in the processor's cache
+
+
+def psth(
+    times_ms: ArrayLike, *, n_trials: int, bin_ms: float, window_ms: tuple[float, float]
+) -> xr.DataArray:
+    """The rate in spikes/s over `time_ms` (bin centres), from the pooled times of all trials.
+
+    Times may be unsorted or negative; NaN stands for a trial without spikes. Bins are
+    [left, right) and carry their edges as the coordinates `left_ms` and `right_ms`. They start at
+    the window's start, and only whole bins are kept: (0, 1) in 0.3 ms bins ends at 0.9 ms.
+
+    A time that misses an edge by rounding error alone is on that edge. That means by less than
+    1e-8 ms or, for times that were stored in single precision, by 2.4 parts in ten million.
+    """
+    n_trials = parameters.whole(n_trials, "n_trials", low=1)
+    edges_ms = make_edges(bin_ms, window_ms)
+    times, bin_ms = as_times(times_ms), float(bin_ms)
+    slack, counts = _slack(times), np.zeros(edges_ms.size + 1, dtype=np.intp)
+    step = max(CHUNK, 4 * counts.size)
+    for first in range(0, times.size, step):
+        slots = _slots(times[first : first + step], edges_ms, bin_ms, slack)
+        counts += np.bincount(slots, minlength=counts.size)
+    rate_per_s = counts[1:-1] * (1000 / (n_trials * bin_ms))
+    return _labelled(rate_per_s, edges_ms, bin_ms=bin_ms, n_trials=n_trials)
+
+
+def expected_psth(
+    time_ms: ArrayLike, rate_per_s: ArrayLike, *, bin_ms: float, window_ms: tuple[float, float]
+) -> xr.DataArray:
+    """The PSTH of infinitely many trials: a model's finely sampled rate, averaged in each bin."""
+    time, rate = np.asarray(time_ms, dtype=float), np.asarray(rate_per_s, dtype=float)
+    if time.ndim != 1 or time.shape != rate.shape or time.size < 2 or not np.all(np.diff(time) > 0):
+        raise InputError("time_ms must rise, with one value of rate_per_s for each time.")
+    edges_ms, step_ms = make_edges(bin_ms, window_ms), np.diff(time)
+    reach_ms = 1.001 * step_ms.max()
+    if edges_ms[0] < time[0] - reach_ms or edges_ms[-1] > time[-1] + reach_ms:
+        raise InputError(
+            f"window_ms must lie within time_ms, {time[0]:g} to {time[-1]:g}, not {window_ms!r}."
+        )
+    time, rate = np.r_[time[0] - reach_ms, time, time[-1] + reach_ms], np.pad(rate, 1, "edge")
+    area = np.r_[0, np.cumsum(np.diff(time) * (rate[1:] + rate[:-1]) / 2)]
+    mean_per_s = np.diff(np.interp(edges_ms, time, area)) / np.diff(edges_ms)
+    return _labelled(mean_per_s, edges_ms, bin_ms=float(bin_ms))
+
+
+def smooth(histogram: xr.DataArray) -> xr.DataArray:
+    """A PSTH after the three-point window (1/4, 1/2, 1/4). The total is kept, at the ends too."""
+    along_time = histogram.transpose(..., "time_ms")
+    smoothed = along_time.copy(data=three_point(along_time.values))
+    return smoothed.transpose(*histogram.dims).assign_attrs(smoothed=1)
+
+
+def bin_edges(histogram: xr.DataArray) -> np.ndarray:
+    """The edges of a PSTH's bins in ms, one more than there are bins: ready for `ax.stairs`."""
+    return np.append(histogram["left_ms"].values, histogram["right_ms"].values[-1])
+
+
+def three_point(values: np.ndarray) -> np.ndarray:
+    """`smooth` for a plain array, along its last axis."""
+    padded = np.concatenate([values[..., :1], values, values[..., -1:]], axis=-1)
+    return (padded[..., :-2] + padded[..., 2:]) / 4 + values / 2
+
+
+def make_edges(bin_ms: float, window_ms: tuple[float, float]) -> np.ndarray:
+    """The edges of the whole bins that fit in the window."""
+    width = parameters.number(bin_ms, "bin_ms")
+    start, stop = parameters.numbers(window_ms, "window_ms", size=2)
+    if width <= 0:
+        raise InputError(f"bin_ms must be above 0, not {bin_ms!r}.")
+    if stop <= start:
+        raise InputError(f"window_ms must be (start, stop) with start < stop, not {window_ms!r}.")
+    bins = float(stop - start) / width
+    if bins > MAX_BINS:
+        raise InputError(
+            f"window_ms {window_ms!r} holds more than {MAX_BINS:,} bins of {width:g} ms. "
+            "Widen bin_ms or shorten the window."
+        )
+    count = math.floor(bins + min(SINGLE_SLACK * bins + 1e-9, 1e-3))
+    if count < 1:
+        raise InputError(f"window_ms {window_ms!r} is shorter than one bin of {width:g} ms.")
+    return np.round(start + np.arange(count + 1) * width, 12)
+
+
+def as_times(times_ms: ArrayLike) -> np.ndarray:
+    """Spike times as a flat array of floats. A matrix padded with NaN is pooled."""
+    try:
+        if isinstance(times_ms, np.ma.MaskedArray):
+            times_ms = times_ms.compressed()
+        if np.asarray(times_ms).dtype.kind in "bcmM":
+            raise TypeError
+        return np.asarray(times_ms, dtype=float).ravel()
+    except (TypeError, ValueError):
+        raise InputError(
+            "times_ms must be one array of numbers in ms. Join separate trials with np.concatenate."
+        ) from None
+
+
+def bin_index(times_ms: np.ndarray, edges_ms: np.ndarray, bin_ms: float) -> np.ndarray:
+    """The bin in which `psth` counts each time: -1 if early or NaN, the number of bins if late."""
+    return _slots(times_ms, edges_ms, bin_ms, _slack(times_ms)) - 1
+
+
+def _slack(times: np.ndarray) -> float:
+    """The relative rounding error of the times, judged from a sample of them.
+
+    Single precision shows even after conversion: every value is still a float32, in ms or in s.
+    """
+    sample = times[:: max(1, times.size // 256)]
+    if np.count_nonzero(np.isfinite(sample)) < 16:
+        sample = times[np.isfinite(times)][:256]
+    sample = sample[np.abs(sample) < 1e30]
+    if np.any(sample != np.round(sample)):
+        for value in (sample, sample / 1000):
+            if np.all(np.abs(value.astype(np.float32) - value) <= 5e-9 * np.abs(value)):
+                return SINGLE_SLACK
+    return 0.0
+
+
+def _slots(times: np.ndarray, edges_ms: np.ndarray, bin_ms: float, slack: float) -> np.ndarray:
+    """Bin numbers from 1; slot 0 takes early times and NaN, and the last slot late times."""
+    reach_ms = max(abs(edges_ms[0]), abs(edges_ms[-1]))
+    nudge_ms = min(SLACK_MS + 1e-15 * reach_ms, 1e-3 * bin_ms)
+    with np.errstate(over="ignore"):
+        position = times * (1 / bin_ms)
+    if slack:
+        position += np.minimum(np.abs(position) * slack, 0.01)
+    position += 1 + (nudge_ms - edges_ms[0]) / bin_ms
+    if not (position.min(initial=0) >= 0 and position.max(initial=0) <= edges_ms.size):
+        np.fmin(np.fmax(position, 0, out=position), edges_ms.size, out=position)
+    return position.astype(np.intp)
+
+
+def _labelled(rate_per_s: np.ndarray, edges_ms: np.ndarray, **attrs: float) -> xr.DataArray:
+    left, right, in_ms = edges_ms[:-1], edges_ms[1:], {"units": "ms"}
+    coords = {
+        "time_ms": ("time_ms", np.round((left + right) / 2, 12), in_ms),
+        "left_ms": ("time_ms", left, in_ms),
+        "right_ms": ("time_ms", right, in_ms),
+    }
+    return xr.DataArray(
+        rate_per_s, coords, "time_ms", name="rate_per_s", attrs={"units": "spikes/s", **attrs}
+    )
