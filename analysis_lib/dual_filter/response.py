@@ -113,6 +113,8 @@ class _Run:
         array = xr.DataArray(shaped, coords, list(coords), attrs={"units": units})
         array.level_db.attrs["units"], array.time_ms.attrs["units"] = "dB nSL", "ms"
         return array.assign_attrs(bin_ms=self.bin_ms).assign_coords(
+            left_ms=("time_ms", centres_ms - self.bin_ms / 2),
+            right_ms=("time_ms", centres_ms + self.bin_ms / 2),
             cf_khz=("fibre", [fibre.cf_khz for fibre in self.fibres.values()]),
             spont_per_s=("fibre", [fibre.spont_per_s for fibre in self.fibres.values()]),
         )

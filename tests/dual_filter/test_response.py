@@ -128,6 +128,7 @@ def test_histograms_are_the_psths_of_the_spike_table():
     expected = spikes.psth(times_ms, n_trials=256, bin_ms=0.06, window_ms=(0, 12))
     found = df.histograms(NORMAL, 51, rng=np.random.default_rng(2))
     np.testing.assert_allclose(found.sel(level_db=51, polarity="rarefaction"), expected)
+    np.testing.assert_allclose(spikes.bin_edges(found), spikes.bin_edges(expected), atol=1e-12)
 
 
 def test_stages_end_in_the_firing_rate():
