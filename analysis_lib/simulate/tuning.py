@@ -119,7 +119,7 @@ def typed_curve(
     climb_db = 2 if ftc_type == "IV" else 12
     octaves, levels = np.array([(tail - 1.5, tail_db + climb_db), (tail, tail_db), *knots]).T
     x = np.r_[np.arange(-1.125, tail - 1.5, -0.125)[::-1], np.arange(-24, 25) / 24]
-    return _measured(cf_khz * 2**x, np.interp(x, octaves, levels), noise_db, rng)
+    return _measured(cf_khz * 2**x, np.asarray(np.interp(x, octaves, levels)), noise_db, rng)
 
 
 def example_tables() -> dict[str, pd.DataFrame]:

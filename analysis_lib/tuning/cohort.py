@@ -15,7 +15,7 @@ from .box import Box
 from .curve import Tip, clean, find_tip
 from .fit import fit_curve
 from .origin import origin_of
-from .shape import TIP_TO_EDGE_OCTAVES, Criteria, shape_of
+from .shape import Criteria, shape_of
 
 __all__ = ["measure", "measure_cohort"]
 
@@ -36,8 +36,9 @@ def measure(
     """Tip, template, type and original CF of one raw curve, under the names of `results.csv`."""
     curve, box = clean(freq_khz, threshold_db), box or Box()
     tip, shape = find_tip(curve, rng), shape_of(curve, criteria or Criteria())
-    # A broad V fails Table I's test for a tip, yet has a plain minimum: that one keeps its CF.
-    plain = tip.status == "ok" and shape.edge_khz <= tip.cf_khz * 2**TIP_TO_EDGE_OCTAVES
+    # A broad V fails Table I's test for a tip, yet keeps its CF if its minimum is too near the
+    # cut-off to be a tail.
+    plain = tip.status == "ok" and shape.edge_khz <= 2 * tip.cf_khz
     if shape.ftc_type in ("IV", "V") and not plain:
         tip = Tip("no tip")
     fit, in_db = (fit_curve(curve, tip, box, errors) for errors in ("frequency", "level"))

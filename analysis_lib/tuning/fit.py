@@ -150,7 +150,8 @@ def inflection_db(freq_khz: ArrayLike, threshold_db: ArrayLike) -> float:
     """The height of the inflection above the tip, which the paper judged by eye (its Fig. 10).
 
     Fits a rounded tip (a power of the distance from CF) that joins the template without a kink,
-    and returns the height of the join. NaN if the curve does not show both parts.
+    and returns the height of the join. NaN if the curve does not show both parts. It needs a
+    clean curve: scatter of 0.5 dB leaves it 3 dB uncertain and a little high, and 3 dB hides it.
     """
     curve = clean(freq_khz, threshold_db)
     cf_khz = find_tip(curve).cf_khz
@@ -158,11 +159,22 @@ def inflection_db(freq_khz: ArrayLike, threshold_db: ArrayLike) -> float:
     if flank.sum() < MIN_POINTS:
         return nan
     used = (curve.freq_khz >= curve.freq_khz[flank][0]) & (curve.freq_khz <= cf_khz)
-    offset, level = np.log10(cf_khz / curve.freq_khz[used]), curve.threshold_db[used]
-    joins = np.geomspace(offset[-2], offset[1], 80)
-    ratio, power = offset / joins[:, None, None], np.geomspace(1.1, 8, 30)[:, None]
-    form = np.minimum(ratio, 1) ** power + power * np.log(np.maximum(ratio, 1))
-    form -= form.mean(axis=-1, keepdims=True)
-    height = form @ level / (form**2).sum(axis=-1)
-    best = np.unravel_index(np.argmax(height * (form @ level)), height.shape)
-    return nan if best[0] in (0, len(joins) - 1) else float(height[best])
+    freq, level = curve.freq_khz[used], curve.threshold_db[used]
+    # A lopsided tip is read too low, so CF may move up across the tip's floor.
+    above = curve.freq_khz >= cf_khz
+    floor = curve.smooth_db[above] <= curve.smooth_db[above][0] + max(1, 2 * curve.noise_db)
+    trials_khz = curve.freq_khz[above][np.logical_and.accumulate(floor)]
+    power, best_score, height_db = np.geomspace(1.1, 8, 20)[:, None], 0.0, nan
+    for trial_khz in np.unique(np.linspace(trials_khz[0], trials_khz[-1], 7)):
+        offset = np.log10(trial_khz / freq)
+        joins = np.geomspace(offset[-2] / 2, offset[1], 60)
+        ratio = offset / joins[:, None, None]
+        form = np.minimum(ratio, 1) ** power + power * np.log(np.maximum(ratio, 1))
+        form -= form.mean(axis=-1, keepdims=True)
+        height = form @ level / (form**2).sum(axis=-1)
+        score = np.abs(height) * (form @ level)
+        best = np.unravel_index(np.argmax(score), score.shape)
+        if score[best] > best_score:
+            best_score = score[best]
+            height_db = nan if best[0] in (0, len(joins) - 1) else float(height[best])
+    return height_db

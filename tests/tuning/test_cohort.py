@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from analysis_lib import tuning
 from analysis_lib.errors import InputError
 from analysis_lib.recordings import parida_heinz
-from analysis_lib.simulate.tuning import example_tables
+from analysis_lib.simulate.tuning import example_tables, typed_curve
 
 EXAMPLE = example_tables()["tuning_curves.csv"]
 
@@ -20,6 +20,11 @@ def test_the_example_shows_each_type_and_each_difficulty():
     assert rows.n_stray["sim-stray-end"] == 1
     assert rows.status["sim-short-flank"].startswith("no Q10")
     assert rows.status["sim-lost-early"] == "too few points"
+
+
+def test_the_tail_of_a_type_v_curve_is_not_taken_for_its_cf():
+    row = tuning.measure(*typed_curve("V", 3, tail_khz=1), rng=np.random.default_rng(0))
+    assert (row["ftc_type"], row["status"]) == ("V", "no tip")
 
 
 def test_a_bad_fibre_changes_no_other_row():
