@@ -1,5 +1,8 @@
 """How nbval runs the notebooks."""
 
+import os
+import tempfile
+
 import pytest
 
 from analysis_lib import recordings
@@ -17,3 +20,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.suffix == ".ipynb" and recordings.missing_for(item.path.stem):
             item.add_marker(pytest.mark.skip(reason="needs the public recordings"))
+
+
+def pytest_configure(config):
+    scratch = tempfile.TemporaryDirectory()
+    config.add_cleanup(scratch.cleanup)
+    os.environ["NERVEBOOK_OUT"] = scratch.name  # or the notebooks would write beside themselves

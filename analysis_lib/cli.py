@@ -88,7 +88,7 @@ def _dispatch(arguments: argparse.Namespace) -> int:
 
 
 def main(argv: list[str] | None = None) -> int:
-    """Run the command line. The status is 1 for a failed notebook and 2 for a mistake in the call."""
+    """Run the command line. The status is 1 for a failed notebook, 2 for a mistake in the call."""
     arguments = _parser().parse_args(argv)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

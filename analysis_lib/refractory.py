@@ -66,7 +66,7 @@ def periodic_rate(
     steps = n * (1 + int((dead_ms + 30 * recovery_ms) / (n * dt_ms)) + 1)
     lag_ms = np.clip(np.arange(steps + 1) - 0.5, 0, None) * dt_ms
     blocked_ms = np.minimum(lag_ms, dead_ms)  # the expected time spent blocked, up to each lag
-    if recovery_ms:
+    if recovery_ms > 1e-9:
         blocked_ms -= recovery_ms * np.expm1(-np.clip(lag_ms - dead_ms, 0, None) / recovery_ms)
     kernel_s = np.diff(blocked_ms).reshape(-1, n).sum(axis=0) / 1000
     circulant = kernel_s[np.subtract.outer(np.arange(n), np.arange(n)) % n]

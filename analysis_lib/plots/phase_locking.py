@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
 from analysis_lib.phase_locking import ExponentialFit
-from analysis_lib.plots import COLOURS, shades
+from analysis_lib.plots import COLOURS, log_axis, plain, shades
 
-__all__ = ["draw_curves", "draw_fit", "draw_histogram"]
+__all__ = ["draw_curves", "draw_fit", "draw_histogram", "draw_levels"]
 
 RATE = "Rate (spikes/s)"
 _MARKERS = "os^Dv"
@@ -35,7 +36,7 @@ def draw_curves(
     """Rate against pressure, labelled by level, with a star for the spontaneous rate."""
     for index, (curve, colour) in enumerate(zip(curves, shades(len(curves)), strict=True)):
         loop = np.arange(curve.size + joined) % curve.size
-        defaults = {
+        defaults: dict[str, Any] = {
             "color": colour,
             "label": f"{curve.level_db.item():g} dB",
             "marker": _MARKERS[index % len(_MARKERS)],
@@ -53,4 +54,24 @@ def draw_curves(
 def draw_fit(ax: Axes, fit: ExponentialFit, curves: Sequence[xr.DataArray], **style: Any) -> None:
     """A fitted exponential over the pressures of `curves`."""
     pressure_pa = np.linspace(-1, 1, 60) * max(float(curve.pressure_pa.max()) for curve in curves)
-    ax.plot(1000 * pressure_pa, fit.rate_per_s(pressure_pa), **{"color": "black", "lw": 1} | style)
+    style = {"color": "black", "lw": 1} | style
+    ax.plot(1000 * pressure_pa, fit.rate_per_s(pressure_pa), **style)
+
+
+def draw_levels(axes: Sequence[Axes], results: pd.DataFrame) -> None:
+    """Mean rate, vector strength and α against level on three axes, from `fit_levels`."""
+    series = results.dropna(subset="level_db").groupby(["fibre", "freq_khz"])
+    crowded = series.ngroups > len(COLOURS)
+    style: dict[str, Any] = {"color": COLOURS[0], "alpha": 0.3, "lw": 0.6} if crowded else {}
+    for (fibre, freq_khz), rows in series:
+        label = f"{plain(fibre)}, {freq_khz:.3g} kHz"
+        axes[0].plot(rows.level_db, rows.mean_rate_per_s, ".-", label=label, **style)
+        axes[1].plot(rows.level_db, rows.vector_strength, ".-", **style)
+        error = rows.alpha_per_pa_high - rows.alpha_per_pa
+        axes[2].errorbar(rows.level_db, rows.alpha_per_pa, error, fmt=".-", **style)
+    labels = "Mean rate (spikes/s)", "Vector strength", "α (1/Pa), with 95% interval"
+    for ax, label in zip(axes, labels, strict=True):
+        ax.set(xlabel="Level (dB SPL)", ylabel=label)
+    axes[1].set_ylim(0, 1)
+    if (results.alpha_per_pa > 0).any():
+        log_axis(axes[2], "y")

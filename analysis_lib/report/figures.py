@@ -41,8 +41,9 @@ def stamp(figure: Figure, basis: str | Mapping[str, str], *, heading: str, credi
             raise ValueError(f"Give each of the panels {sorted(axes)} one basis, not {basis}.")
         for letters, text in basis.items():
             for letter in letters:
+                rise = 17 if axes[letter].get_title("left") else 6
                 axes[letter].annotate(
-                    " + ".join(bases_of(text)).upper(), (1, 1), (0, 17 if axes[letter].get_title("left") else 6),
+                    " + ".join(bases_of(text)).upper(), (1, 1), (0, rise),
                     xycoords="axes fraction", textcoords="offset points", ha="right",
                     size=7, weight="bold", color=BASES[bases_of(text)[0]].colour,
                 )  # fmt: skip
@@ -89,6 +90,6 @@ def file_stem(figure: str) -> str:
     if figure.isascii() and figure.isdecimal():
         return f"fig{int(figure):02d}"
     safe = re.sub(r"[^a-z0-9_]+", "_", figure.lower())[:60].strip("_")
-    if safe == figure and not re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d|fig\d+", safe):
+    if safe and safe == figure and not re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d|fig\d+", safe):
         return safe
     return f"{safe or 'figure'}-{hashlib.sha256(figure.encode()).hexdigest()[:8]}"

@@ -12,6 +12,7 @@ from typing import Any
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import ensure_event_loop
 
 from analysis_lib.runner.catalogue import Notebook
 
@@ -37,6 +38,7 @@ class Kernels:
     def execute(self, notebook: Notebook, values: dict[str, Any], folder: Path) -> Path:
         """Run `notebook` with its output in `folder`; return the executed notebook's path."""
         executed = folder / notebook.path.name
+        loop = ensure_event_loop()  # nbclient uses it in this thread, and never closes it
         try:
             papermill.execute_notebook(
                 notebook.path,
@@ -56,6 +58,8 @@ class Kernels:
             raise NotebookFailed(_describe(error)) from None
         except RuntimeError as error:  # nbclient's DeadKernelError, or a kernel that never started
             raise NotebookFailed(f"its kernel stopped ({error}). Did memory run out?") from None
+        finally:
+            loop.close()
         return executed
 
     def stop(self) -> None:

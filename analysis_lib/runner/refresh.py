@@ -45,9 +45,10 @@ def example_files() -> dict[str, str]:
     """The text of each example file, from every `example_tables` in analysis_lib.simulate."""
     files = {}
     for found in pkgutil.iter_modules(simulate.__path__, f"{simulate.__name__}."):
-        tables = getattr(importlib.import_module(found.name), "example_tables", dict)()
-        for name, table in tables.items():
-            files[name] = table.to_csv(index=False, lineterminator="\n")
+        module = importlib.import_module(found.name)
+        if hasattr(module, "example_tables"):
+            for name, table in module.example_tables().items():
+                files[name] = table.to_csv(index=False, lineterminator="\n")
     return files
 
 

@@ -40,11 +40,16 @@ def collect(out: Path) -> list[dict[str, Any]]:
     return sorted(found, key=lambda output: (*SHELVES, output["shelf"]).index(output["shelf"]))
 
 
-def count_bases(outputs: list[dict[str, Any]]) -> Counter[str]:
-    return Counter(figure.get("basis") for output in outputs for figure in output["figures"])
-
-
-def count_claims(outputs: list[dict[str, Any]]) -> Counter[tuple[str, str]]:
-    return Counter(
-        (c.get("kind"), c.get("verdict")) for output in outputs for c in output["claims"]
-    )
+def totals(outputs: list[dict[str, Any]]) -> dict[str, Counter[Any]]:
+    """Figures by basis (the papers' own numbered ones apart), and claims by kind and verdict."""
+    counts: dict[str, Counter[Any]] = {
+        "numbered": Counter(),
+        "named": Counter(),
+        "claims": Counter(),
+    }
+    for output in outputs:
+        for figure in output["figures"]:
+            numbered = output["shelf"] == "papers" and figure.get("figure", "").isdecimal()
+            counts["numbered" if numbered else "named"][figure.get("basis")] += 1
+        counts["claims"].update((c.get("kind"), c.get("verdict")) for c in output["claims"])
+    return counts

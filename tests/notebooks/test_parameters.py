@@ -53,8 +53,13 @@ def ignored(notebook):
         value = ast.literal_eval(parameter.help.rpartition("; try ")[2])
         # Lists go in as text, which is how plain papermill passes them.
         changed = cell_outputs(notebook, {key: str(value) if isinstance(value, list) else value})
-        if all(a == b for a, b in zip(baseline, changed, strict=True)):
-            yield key
+        try:
+            if all(a == b for a, b in zip(baseline, changed, strict=True)):
+                yield key
+        except InputError as error:
+            # A constant for a missing column clashes with the example's own: the reader got it.
+            if parameter.default is not None or key not in str(error):
+                raise
 
 
 @pytest.fixture(autouse=True)

@@ -1,0 +1,32 @@
+name: nervebook
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - pip
+  - charset-normalizer>=3.3
+  - h5py>=3.11
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jinja2>=3.1
+  - joblib>=1.4
+  - jupyterlab>=4.2
+  - latex2mathml>=3.77
+  - matplotlib>=3.9
+  - mistune>=3.0
+  - nbformat>=5.10
+  - nbval>=0.11
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - papermill>=2.6
+  - pillow>=10.3
+  - platformdirs>=4.2
+  - pooch>=1.8
+  - pygments>=2.18
+  - scipy>=1.14
+  - tqdm>=4.66
+  - xarray>=2024.7
+  - pip:
+      - -e .
