@@ -1,5 +1,6 @@
 """Measures of a fibre's response to clicks (Versnel 1993, chapters II, III and V)."""
 
+from analysis_lib.clicks.cohort import histograms, measure_best_frequencies, measure_peaks
 from analysis_lib.clicks.peak import Peak, dominant_peak
 from analysis_lib.clicks.polarity import (
     BestFrequency,
@@ -16,5 +17,8 @@ __all__ = [
     "compound",
     "difference",
     "dominant_peak",
+    "histograms",
+    "measure_best_frequencies",
+    "measure_peaks",
     "spectrum",
 ]

@@ -14,6 +14,7 @@ __all__ = ["Peak", "dominant_peak"]
 
 FALSE_ALARMS = 0.001  # the most that spontaneous activity alone may pass for a response
 TROUGH = 0.5  # a dip ends the peak only if it is below this share of the peak's height
+CLIMB = 1.5  # and only if the rate then climbs by this many standard errors
 FOOT = 0.01  # without a dip, the peak ends at this share of its height above the background
 
 
@@ -39,8 +40,9 @@ def dominant_peak(
 ) -> Peak:
     """Measure the highest peak of a PSTH within `search_ms` (default: from the click onwards).
 
-    Give the PSTH as counted: it is smoothed here, once. On either side the peak runs to the first
-    trough below half its height, or to the background. Spontaneous spikes are not subtracted.
+    Give the PSTH as counted: it is smoothed here, once. On either side the peak runs to the
+    background, or to the first trough below half its height that is more than counting noise.
+    Spontaneous spikes are not subtracted.
 
     The status is "no response" unless spikes crowd round the top more than they would in one in
     a thousand PSTHs of steady firing, at `spont_per_s` or else at the PSTH's own mean rate. So
@@ -54,10 +56,11 @@ def dominant_peak(
     if spont_per_s is not None:
         spont_per_s = parameters.number(spont_per_s, "spont_per_s", low=0)
     searched = search_bins(time_ms, search_ms)
-    found = {k: v[0] for k, v in measure(rate[None], time_ms, bin_ms, searched).items()}
+    n_trials = histogram.attrs.get("n_trials", math.inf)
+    found = {k: v[0] for k, v in measure(rate[None], time_ms, bin_ms, searched, n_trials).items()}
     top, on_flank, cut_off = int(found.pop("top")), found.pop("on_flank"), found.pop("cut_off")
-    if "n_trials" in histogram.attrs:
-        exposure_s = histogram.attrs["n_trials"] * bin_ms / 1000
+    if math.isfinite(n_trials):
+        exposure_s = n_trials * bin_ms / 1000
         expected = None if spont_per_s is None else spont_per_s * exposure_s
         responds = _chance(np.rint(rate * exposure_s), top, expected) < FALSE_ALARMS
     else:
@@ -98,21 +101,20 @@ def search_bins(time_ms: np.ndarray, search_ms: tuple[float, float] | None) -> s
 
 
 def measure(
-    rates: np.ndarray, time_ms: np.ndarray, bin_ms: float, searched: slice
+    rates: np.ndarray, time_ms: np.ndarray, bin_ms: float, searched: slice, n_trials: float
 ) -> dict[str, np.ndarray]:
     """The peak of each row of unsmoothed rates, whether or not it is a response."""
     y, bins, rows = spikes.three_point(rates), np.arange(time_ms.size), np.arange(len(rates))
+    per_spike = 1000 / (n_trials * bin_ms)
     # Equal counts must tie, and the earliest win, whatever the rounding of their rates.
     y = np.round(y, 6)
     top = searched.start + y[:, searched].argmax(axis=1)
     height, background = y[rows, top][:, None], np.median(y, axis=1, keepdims=True)
     background = np.where(background < TROUGH * height / 2, background, 0)  # else it is all peak
-    low, foot = y < TROUGH * height, y <= background + FOOT * (height - background)
-    step = np.diff(y, axis=1, prepend=np.nan, append=np.nan)
-    before = (bins < top[:, None]) & (foot | low & (step[:, :-1] < 0))
-    after = (bins > top[:, None]) & (foot | low & (step[:, 1:] > 0))
-    start = np.where(before, bins, 0).max(axis=1)
-    stop = np.where(after, bins, bins[-1]).min(axis=1)
+    foot = background + FOOT * (height - background)
+    stop, stopped = _end(y, top, foot, per_spike)
+    start, started = _end(y[:, ::-1], bins[-1] - top, foot, per_spike)
+    start, step = bins[-1] - start, np.diff(y, axis=1, prepend=np.nan, append=np.nan)
     total = np.cumsum(y, axis=1) - y / 2  # a trough's bin is shared with the next peak
     area = (total[rows, stop] - total[rows, start]) * bin_ms / 1000
     tenth = (background + 0.1 * (height - background))[:, 0]
@@ -123,7 +125,7 @@ def measure(
     return {
         "top": top,
         "on_flank": ~((step[rows, top] >= 0) & (step[rows, top + 1] <= 0)),
-        "cut_off": ~(before.any(axis=1) | low[:, 0]) | ~(after.any(axis=1) | low[:, -1]),
+        "cut_off": ~(started & stopped),
         "latency_ms": time_ms[top],
         "rate_per_s": height[:, 0],
         "area_spikes": area,
@@ -132,6 +134,21 @@ def measure(
         "stop_ms": time_ms[stop],
         "onset_ms": time_ms[under] + bin_ms * np.clip(share, 0, 1),
     }
+
+
+def _end(
+    y: np.ndarray, top: np.ndarray, foot: np.ndarray, per_spike: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bin after `top` where each row's peak ends, and whether it fell far enough to tell."""
+    rows, bins = np.arange(len(y)), np.arange(y.shape[1])
+    after, half = bins > top[:, None], TROUGH * y[rows, top]
+    lowest = np.minimum.accumulate(np.where(bins >= top[:, None], y, y.max()), axis=1)
+    # Three-point smoothing leaves 3/8 of a count's Poisson variance.
+    noise = np.sqrt(3 / 8 * per_spike * np.abs(y + lowest))
+    climbs = (lowest < half[:, None]) & (y - lowest > CLIMB * noise)
+    ended = after & (climbs | (y <= foot))
+    floor = lowest[rows, np.where(ended.any(axis=1), ended.argmax(axis=1), bins[-1])]
+    return ((bins >= top[:, None]) & (lowest <= floor[:, None])).argmax(axis=1), floor < half
 
 
 def _chance(counts: np.ndarray, top: int, expected: float | None) -> float:

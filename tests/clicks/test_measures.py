@@ -133,3 +133,10 @@ def test_misuse_is_named():
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_noise_on_a_slow_flank_does_not_end_the_peak():
+    lag_ms = np.maximum(TIME_MS - 1, 0)
+    rate, rng = 5 + 6000 * lag_ms * np.exp(-lag_ms / 0.3), np.random.default_rng(4)
+    areas = [clicks.dominant_peak(counted(rate, rng)).area_spikes for _ in range(40)]
+    assert np.mean(areas) == pytest.approx(6 * 0.3**2, rel=0.08)
