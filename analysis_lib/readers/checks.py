@@ -162,7 +162,9 @@ def _check_spikes(raw: RawTable, frame: pd.DataFrame, keys: list[str]) -> pd.Dat
 
 def _check_latencies(raw: RawTable, frame: pd.DataFrame) -> None:
     latencies = frame["latency_ms"].dropna()
-    if len(latencies) and not 0.3 <= latencies.median() <= 1000:
+    if latencies.empty:
+        raw.note("no stimulus has a latency.")
+    elif not 0.3 <= latencies.median() <= 1000:
         raise raw.error(
             f"the median latency comes to {latencies.median():g} ms. {_unit_cure('latency_ms')}"
         )

@@ -15,6 +15,8 @@ __all__: list[str] = []
 
 Matched = Mapping[str, tuple[list[int], Meaning]]
 
+_SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average", "median")
+
 # The columns that give a table away, the most telling first.
 _SIGNS = [
     ({"time_ms", "voltage_uv"}, "waveforms"),
@@ -48,7 +50,8 @@ def _check_present(raw: RawTable, table: Table, missing: list[str], renames: Ren
         return
     found = f"Its columns are {listed(h.strip() for h in raw.headers)}."
     kind = kind_of(raw, renames)
-    if kind not in (None, table.kind) and set(missing) & set(table.observed):
+    unsure = kind == "spikes" and "trial" not in headers.named_columns(raw.headers, renames)
+    if kind not in (None, table.kind) and not unsure:
         raise raw.error(
             f"this looks like a table of {TABLES[str(kind)].label}, not of {table.label}: it has "
             f"no column {', '.join(missing)}. {found} Give a file of {table.label}."
@@ -57,7 +60,7 @@ def _check_present(raw: RawTable, table: Table, missing: list[str], renames: Ren
         f"Name the {'columns' if missing[1:] else 'column'} so in a header row, or map the file's "
         f"own name with the parameter columns: {json.dumps({missing[0]: 'its name'})}."
     )
-    if constant := [name for name in missing if name not in table.observed]:
+    if constant := [name for name in missing if name not in (*table.observed, "trial")]:
         cure += f" If {constant[0]} is the same in every row, give it as a parameter."
     raise raw.error(f"no column {', '.join(missing)}. {found} {cure}")
 
@@ -76,20 +79,30 @@ def _fibres(raw: RawTable, cells: pd.DataFrame, positions: list[int]) -> pd.Cate
             f"the column {shown(header)} holds units of measurement ({listed(labels)}), not "
             "fibres. Remove it, and put each unit in its column's header, as in time_ms."
         )
+    if summaries := [label for label in labels if headers.squashed(label) in _SUMMARIES]:
+        rows = cells.index[parts[0] == summaries[0]]
+        if len(rows) == 1 and len(labels) > 1:
+            raise raw.error(
+                f"{shown(summaries[0])} is a summary, not a fibre. Remove the row.", rows[0]
+            )
     return parts[0]
 
 
-def _check_subjects(raw: RawTable, fibres: pd.Series, subjects: pd.DataFrame, own: str) -> None:
+def _check_subjects(
+    raw: RawTable, fibres: pd.Series | None, subjects: pd.DataFrame, own: list[str]
+) -> None:
     """Unit 1 of one animal must not be pooled with unit 1 of the next."""
     for position, cells in subjects.items():
         header = raw.headers[position].strip()
         labels = pd.Series(values.names(raw, cells, header), index=cells.index)
-        counts = labels.groupby(fibres, observed=True).nunique()
+        groups = np.zeros(len(labels)) if fibres is None else fibres
+        counts = labels.groupby(groups, observed=True).nunique()
         if (counts > 1).any():
+            which = "the file's one fibre" if fibres is None else f"fibre {shown(counts.idxmax())}"
             raise raw.error(
-                f"the fibre {shown(counts.idxmax())} occurs with more than one {shown(header)}. "
-                "Give each fibre its own name, or join the two with the parameter columns: "
-                f"{json.dumps({'fibre': [header, own]})}."
+                f"{which} occurs with more than one {shown(header)}. Give each fibre its own "
+                "name, or make the names with the parameter columns: "
+                f"{json.dumps({'fibre': [header, *own]})}."
             )
 
 
@@ -112,8 +125,8 @@ def _convert(raw: RawTable, matched: Matched, subjects: list[int]) -> pd.DataFra
             raw.note(f"{name} is in {OTHER_DECIBELS[found.unit]}, and is used as it stands.")
     frame = pd.DataFrame(result, index=cells.index, copy=False)
     if subjects:
-        own = raw.headers[matched["fibre"][0][0]].strip()
-        _check_subjects(raw, frame["fibre"], cells[subjects], own)
+        own = [raw.headers[i].strip() for i in matched["fibre"][0]] if "fibre" in matched else []
+        _check_subjects(raw, frame.get("fibre"), cells[subjects], own)
     return frame
 
 
@@ -136,15 +149,15 @@ def extract(raw: RawTable, table: Table, renames: Renames, needed: Collection[st
         raw, renames = wide.to_long(raw, renames)
     matched = headers.match(raw, table, renames)
     _check_present(raw, table, [name for name in needed if name not in matched], renames)
+    # An extra such as "CF" without a unit is only ignored: unlike "freq", it tells no rows apart.
+    extras = set(table.optional) - {*needed, *renames, "freq_khz", "rise_ms"}
+    matched = {n: m for n, m in matched.items() if m[1].unit is not None or n not in extras}
     headers.check_units(raw, matched)
     used = {i for positions, _ in matched.values() for i in positions}
     unused = {i: h.strip() for i, h in enumerate(raw.headers) if i not in used and h.strip()}
     subjects = [i for i, header in unused.items() if headers.squashed(header) in SUBJECTS]
-    if "fibre" not in matched and subjects and "fibre" not in renames:
-        raw.note(
-            f"there is no fibre column, so rows of every {shown(unused[subjects[0]])} are one."
-        )
-    frame = _without_empty_rows(raw, _convert(raw, matched, subjects if "fibre" in matched else []))
+    unchecked = renames.get("fibre") == (("", ()))  # the user left the fibre column out
+    frame = _without_empty_rows(raw, _convert(raw, matched, [] if unchecked else subjects))
     if frame.empty:
         raise raw.error("there is a header but no data below it. Export the table again.")
     if unused:

@@ -3,6 +3,8 @@
 import codecs
 import re
 
+import numpy as np
+
 from analysis_lib.errors import InputError
 
 __all__: list[str] = []
@@ -28,9 +30,37 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def to_utf8(name: str, data: bytes) -> tuple[bytes, bool]:
-    """The text as UTF-8 with LF line ends, and whether its code page had to be assumed."""
-    assumed = False
+def _has_lone_return(data: bytes) -> bool:
+    if b"\r" not in data:
+        return False
+    codes = np.frombuffer(data, dtype=np.uint8)
+    return data.endswith(b"\r") or bool((codes[1:][codes[:-1] == ord("\r")] != ord("\n")).any())
+
+
+def _from_code_page(data: bytes) -> tuple[str, str]:
+    """Text that is not valid UTF-8, and the name of the encoding assumed for it."""
+    distinct = dict.fromkeys(re.split(rb"[,;\t\r\n]", data[:100_000]))
+    sample = b"\n".join(cell for cell in distinct if not cell.isascii())
+    cells = [cell.decode(errors="replace") for cell in sample.split(b"\n")]
+    if sample and sum("\ufffd" not in cell for cell in cells) >= len(cells) / 2:
+        text = data.decode(errors="surrogateescape")
+        strays = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+        return text.translate(strays), "UTF-8 with stray Windows-1252 characters"
+    # Detectors guess wildly from a µ or an é among numbers, so ask only about whole words in
+    # another script. The Western, Cyrillic and Greek pages, like Mac Roman, keep µ at 0xB5.
+    if re.search(rb"[\x80-\xff]{4}", sample):
+        from charset_normalizer import from_bytes
+
+        has_micro = re.search(rb"(?<![\x80-\xff])\xb5[sSvV]", sample)
+        pages = ["cp1251", "cp1253"] + ([] if has_micro else ["cp932", "gb18030", "cp949", "cp950"])
+        if guess := from_bytes(sample, cp_isolation=pages).best():
+            return data.decode(guess.encoding, "backslashreplace"), guess.encoding
+    return _MICRO.sub(b"\xb5", data).decode("cp1252", "backslashreplace"), "Windows-1252"
+
+
+def to_utf8(name: str, data: bytes) -> tuple[bytes, str | None]:
+    """The text as UTF-8 with LF or CR LF line ends, and its encoding if that had to be assumed."""
+    assumed = None
     if encoding := _wide_encoding(data):
         try:
             data = data.decode(encoding).encode()
@@ -51,10 +81,8 @@ def to_utf8(name: str, data: bytes) -> tuple[bytes, bool]:
         try:
             data.decode()
         except UnicodeDecodeError:
-            # Detectors guess wildly from the one or two such bytes in a table of numbers, and
-            # every Windows code page but the Asian ones, like Mac Roman, keeps µ at 0xB5.
-            data = _MICRO.sub(b"\xb5", data).decode("cp1252", "backslashreplace").encode()
-            assumed = True
-    if b"\r" in data:
+            text, assumed = _from_code_page(data)
+            data = text.encode()
+    if _has_lone_return(data):  # old Macs end lines with CR, some Windows programs with CR CR LF
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removesuffix(b"\x1a"), assumed

@@ -37,7 +37,7 @@ def _find_header(lines: list[str], renames: Renames) -> tuple[int, str]:
         if not re.search(r"[^\W\d_]", line):
             continue
         below = next((text for text in lines[row + 1 :] if text.strip()), "")
-        for separator in _SEPARATORS:
+        for separator in [mark for mark in _SEPARATORS if mark in line or mark == ","]:
             cells = _split(line, separator)
             fits = len(cells) == len(_split(below, separator))
             if separator == " " and (not fits or re.search(r"[;|\t]|,\D", line + below)):
@@ -45,6 +45,8 @@ def _find_header(lines: list[str], renames: Renames) -> tuple[int, str]:
             score = (header_score(cells, renames), fits, len(cells))
             if score[0] and score > best:
                 best, found = score, (row, separator)
+        if found and best[0] >= 3 and best[1] and row > found[0] + 10:
+            break  # well into the data
     if found:
         return found
     row = next(i for i, line in enumerate(lines) if line.strip())
@@ -52,9 +54,9 @@ def _find_header(lines: list[str], renames: Renames) -> tuple[int, str]:
 
 
 def open_text(name: str, data: bytes, renames: Renames) -> RawTable:
-    """The table in UTF-8 text with LF line ends."""
+    """The table in UTF-8 text with LF or CR LF line ends."""
     head = data[:_HEAD_BYTES].split(b"\n", HEADER_ROWS)[:HEADER_ROWS]
-    lines = [line.decode(errors="ignore") for line in head]
+    lines = [line.decode(errors="ignore").rstrip("\r") for line in head]
     if not any(line.strip() for line in lines):
         raise InputError(f"{name}: the file is empty. Export the table again.")
     row, separator = _find_header(lines, renames)
@@ -64,13 +66,18 @@ def open_text(name: str, data: bytes, renames: Renames) -> RawTable:
     below = _split(lines[skipped], separator) if skipped < len(lines) else []
     if joined := with_unit_row(headers, below):
         headers, skipped = joined, skipped + 1
-    body = data[sum(len(line) + 1 for line in head[:skipped]) :]
+    rows: bytes | memoryview = memoryview(data)[sum(len(line) + 1 for line in head[:skipped]) :]
     if separator == " ":
-        body = re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +| +$", b"", body))
+        rows = re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +| *\r?$", b"", rows))
         separator = "\t"
+    # From here on the text has one plain header row, in place of whatever stood above the data.
+    body = separator.join(f"c{i}" for i in range(len(headers))).encode() + b"\n" + rows
 
     def load(wanted: Mapping[int, bool]) -> pd.DataFrame:
-        cells = _parse(raw, _checked(raw, body, skipped + 1, max(wanted)), wanted)
+        _check_rows(raw, body, skipped, max(wanted))
+        if raw.last_row_open:
+            _check_ending(raw, body, skipped)
+        cells = _parse(raw, body, wanted)
         cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
         return cells
 
@@ -85,8 +92,7 @@ def _is_regular(raw: RawTable, body: bytes) -> bool:
     """Whether every row has as many cells as the header, judged by the punctuation alone."""
     separator = raw.separator.encode()
     skeleton = body.translate(None, bytes(set(range(256)) - set(separator + b'"\n')))
-    rows = skeleton.count(b"\n")
-    limits.check_rows(raw.name, rows)
+    limits.check_rows(raw.name, skeleton.count(b"\n") - 1)
     row = separator * (len(raw.headers) - 1) + b"\n"
     skeleton = skeleton.replace(b'""', b"") + (b"" if body.endswith(b"\n") else b"\n")
     return skeleton.count(row) * len(row) == len(skeleton)
@@ -97,7 +103,7 @@ def _records(raw: RawTable, body: bytes, first_row: int) -> Iterator[tuple[int, 
     row = first_row - 1
     try:
         for row, cells in enumerate(
-            csv.reader(text, delimiter=raw.separator, skipinitialspace=True, strict=False),
+            csv.reader(text, delimiter=raw.separator, skipinitialspace=True),
             first_row,
         ):
             yield row, cells
@@ -105,15 +111,17 @@ def _records(raw: RawTable, body: bytes, first_row: int) -> Iterator[tuple[int, 
         raise raw.error("a quotation mark is never closed. Close or remove it.", row + 1) from None
 
 
-def _checked(raw: RawTable, body: bytes, first_row: int, last_needed: int) -> bytes:
-    """The rows, once it is sure that none is cut short or spills past the header.
+def _check_rows(raw: RawTable, body: bytes, first_row: int, last_needed: int) -> None:
+    """Refuse a row that is cut short or spills past the header.
 
     pandas would fill a short row with empty cells, and those read as a trial without spikes.
     """
     if _is_regular(raw, body):
-        return body
+        return
     width = len(raw.headers)
     for row, cells in _records(raw, body, first_row):
+        if any("\n" in cell and cell.count(raw.separator) >= max(width - 1, 1) for cell in cells):
+            raise raw.error("a quotation mark encloses the rows below. Close or remove it.", row)
         if last_needed < len(cells) <= width or not "".join(cells).strip():
             continue
         if len(cells) <= last_needed:
@@ -130,24 +138,46 @@ def _checked(raw: RawTable, body: bytes, first_row: int, last_needed: int) -> by
                 "between semicolons or tabs.",
                 row,
             )
-    return body
+
+
+def _check_ending(raw: RawTable, body: bytes, first_row: int) -> None:
+    """Without a line end, the last row may stop anywhere. The rows above show what to expect."""
+    *above, last = (
+        _split(line, raw.separator)
+        for line in body[-4096:].decode(errors="ignore").splitlines()[-21:]
+    )
+    above = [cells for cells in above[1:] if cells]
+
+    def decimals(cells: list[str]) -> int:
+        found = re.fullmatch(r"-?\d*[.,](\d*)", "".join(cells[-1:]).strip())
+        return len(found[1]) if found else 0
+
+    fewer_cells = bool(above) and all(len(cells) > len(last) for cells in above)
+    usual = {decimals(cells) for cells in above}
+    fewer_digits = len(above) >= 10 and len(usual) == 1 and decimals(last) < min(usual) > 1
+    if last and (fewer_cells or (fewer_digits and last[-1].strip())):
+        raise raw.error(
+            f"the file seems cut off at {shown(raw.separator.join(last))}. Export it again, or, "
+            "if the row is whole, end it with a line break.",
+            first_row + body.count(b"\n"),
+        )
 
 
 def _parse(raw: RawTable, body: bytes, wanted: Mapping[int, bool]) -> pd.DataFrame:
     """Let pandas read plain numbers; anything else comes back as text for a closer look."""
-    header = raw.separator.join(f"c{i}" for i in range(len(raw.headers))).encode() + b"\n"
 
     def read(number_type: type) -> pd.DataFrame:
         cells = pd.read_csv(
-            io.BytesIO(header + body),
+            io.BytesIO(body),
             sep=raw.separator,
             usecols=list(wanted),
             index_col=False,
+            # Not "category" for text: pandas would turn the name 007 into 7.
             dtype={f"c{i}": object if text else number_type for i, text in wanted.items()},
             na_values={f"c{i}": [] if text else EMPTY for i, text in wanted.items()},
             keep_default_na=False,
             skip_blank_lines=False,
-            skipinitialspace=True,
+            skipinitialspace=b'"' in body and b' "' in body,  # it slows the parser by half
         )
         return cells.set_axis(sorted(wanted), axis=1)
 

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from analysis_lib.errors import InputError, unknown
 from analysis_lib.readers.raw import RawTable, listed, shown
@@ -45,6 +46,7 @@ _SPELLINGS = _spellings()
 _UNITS = {unit for column in COLUMNS.values() for unit in column.units}
 
 
+@lru_cache(maxsize=4096)
 def folded(header: str) -> str:
     """A header without case, outer spaces or typographic variants (µ, μ and u are one letter)."""
     text = unicodedata.normalize("NFKC", header.replace("Âµ", "µ")).casefold()
@@ -56,6 +58,7 @@ def squashed(header: str) -> str:
     return re.sub(r"[\W_]+", "", folded(header))
 
 
+@lru_cache(maxsize=4096)
 def meaning(header: str) -> Meaning | None:
     """The column that a header names, if any."""
     key = squashed(header)
@@ -129,10 +132,13 @@ def with_unit_row(header: Sequence[str], below: Sequence[str]) -> list[str] | No
     units = [cell for cell in below if squashed(cell)]
     if not units or not all(is_unit(cell) for cell in units):
         return None
-    padded = [*below, *[""] * len(header)]
-    return [
-        f"{h} ({u.strip()})" if squashed(u) else h for h, u in zip(header, padded, strict=False)
-    ]
+    joined = list(header)
+    for i, (name, unit) in enumerate(zip(header, below, strict=False)):
+        if squashed(unit):
+            own = meaning(name)
+            said = own and own.unit and COLUMNS[own.column].units.get(squashed(unit)) == own.scale
+            joined[i] = name if said else f"{name} ({unit.strip()})"
+    return joined
 
 
 def _position(raw: RawTable, header: str) -> int:

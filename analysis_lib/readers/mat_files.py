@@ -37,7 +37,7 @@ class Opaque:
 def _inflates_within(file: BinaryIO, stored: int, declared: int) -> bool:
     inflater, size = zlib.decompressobj(), 0
     while stored and size <= declared:
-        block = file.read(min(stored, 1 << 14))
+        block = file.read(min(stored, 1 << 12))
         stored -= len(block)
         size += len(inflater.decompress(block))
     return size <= declared + 8

@@ -138,7 +138,9 @@ def open_mat(path: Path, name: str, renames: Renames, *, is_hdf5: bool) -> dict[
             for i, run in enumerate(records, 1):
                 label = f"{place}({i})" if len(records) > 1 else place
                 tables[label] = peterson_heil.open_level_series(name, run)
-        elif named_columns(records[0], renames):
+        elif named_columns(
+            (k for k, v in records[0].items() if not isinstance(v, Opaque | dict)), renames
+        ):
             tables[place or "variables"] = _table(name, records)
     if tables:
         return tables

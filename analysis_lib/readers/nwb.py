@@ -183,7 +183,8 @@ def open_nwb(path: Path, name: str, renames: Renames, prefix: str) -> RawTable:
         key = "id" if renames.get("fibre", (None, ()))[1] == ("id",) else "fibre"
         sources[key] = (np.array([f"{prefix}{i}" for i in units["id"]], dtype=object), unit_of)
     if "trial" not in named:
-        sources["trial"] = (trials["id"], trial_of)
+        key = "id" if renames.get("trial", (None, ()))[1] == ("id",) else "trial"
+        sources[key] = (trials["id"], trial_of)
     raw.headers = [*sources, "time_ms"]
 
     def load(wanted: Mapping[int, bool]) -> pd.DataFrame:

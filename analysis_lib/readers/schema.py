@@ -48,7 +48,11 @@ class Column:
 COLUMNS = {
     column.name: column
     for column in [
-        Column("fibre", "fibre fiber unit fibreid fiberid unitid fibrename fibername", text=True),
+        Column(
+            "fibre",
+            "fibre fiber unit fibreid fiberid unitid fibrename fibername unitname",
+            text=True,
+        ),
         Column("trial", "trial trials trialnumber trialno trialid rep repetition sweep"),
         Column("polarity", "polarity clickpolarity", text=True),
         Column("level_db", "level levels soundlevel stimuluslevel intensity", LEVEL, "level_db"),

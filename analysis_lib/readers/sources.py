@@ -15,6 +15,7 @@ from analysis_lib.readers import decoding, delimited, epl, limits
 from analysis_lib.readers.columns import kind_of
 from analysis_lib.readers.headers import Renames, header_score
 from analysis_lib.readers.raw import RawTable, counted, from_frame, listed
+from analysis_lib.readers.values import as_name
 
 __all__: list[str] = []
 
@@ -102,7 +103,7 @@ def _open_text(path: Path, name: str, renames: Renames) -> RawTable:
         return epl.open_epl(name, data.decode())
     raw = delimited.open_text(name, data, renames)
     if assumed:
-        raw.note("the text is not UTF-8, and was read as Windows-1252 (Western European).")
+        raw.note(f"the text is not all UTF-8, and was read as {assumed}. Check the names.")
     return raw
 
 
@@ -165,7 +166,7 @@ def open_tables(
             for key in list(tables):
                 if several:
                     tables[key].name = f"{name} [{key}]"
-                yield tables.pop(key), prefix + key if several else stem, path
+                yield tables.pop(key), as_name(prefix + key if several else stem), path
     except OSError as error:
         raise InputError(
             f"Cannot read {error.filename or source}: {error.strerror or error}. "

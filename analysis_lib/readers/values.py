@@ -1,6 +1,7 @@
 """Cells to values: numbers in the library's units, fibre names as typed, polarities."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from numbers import Real
 
@@ -56,6 +57,12 @@ def _distinct(raw: RawTable, cells: pd.Series, header: str) -> tuple[np.ndarray,
     """Codes into the distinct cells; an empty cell has the code -1."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return cells.array.codes, list(cells.cat.categories)
+    if raw.separator and cells.dtype == object:
+        # Names come in long runs, and comparing neighbours is quicker than hashing every cell.
+        text = cells.to_numpy()
+        first = np.flatnonzero(np.append(len(text) > 0, text[1:] != text[:-1]))
+        codes, distinct = pd.factorize(text[first])
+        return np.repeat(codes, np.diff(first, append=len(text))), list(distinct)
     try:
         codes, distinct = pd.factorize(cells)
     except TypeError:
@@ -145,7 +152,7 @@ def as_name(cell: object) -> str:
     """A name as typed. MATLAB and spreadsheets hold the name 7 as the float 7.0."""
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
         return str(int(cell))
-    return str(cell).strip()
+    return unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ").strip()
 
 
 def names(raw: RawTable, cells: pd.Series, header: str) -> pd.Categorical:

@@ -83,6 +83,8 @@ def to_long(raw: RawTable, renames: Renames) -> tuple[RawTable, Renames]:
     filled = np.any([~np.isnan(column) for column in voltages.values()], axis=0)
     if not filled.all():
         raw.note(f"skipped {counted(int((~filled).sum()), 'row')} without a voltage.")
+    if blank := [raw.headers[i] for i, column in voltages.items() if np.isnan(column).all()]:
+        raw.note(f"there are no voltages in {listed(blank)}.")
     rows = np.flatnonzero(filled)
     long = cells[kept].take(np.tile(rows, len(parsed))).set_axis(range(len(kept)), axis=1)
     added = {
