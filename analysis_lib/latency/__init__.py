@@ -1,0 +1,34 @@
+"""First-spike latency to tone bursts (Heil and Irvine 1997; Heil and Neubauer 2001).
+
+    points = latency.measure(readers.read_spikes("spikes.csv"))  # one row per fibre and tone
+    fits = latency.fit(points)  # one row per fibre and model
+    latency.compare(points, fits)  # one row per fibre
+
+A fibre's results do not depend on the other fibres in the table, so a cohort can be split freely.
+"""
+
+from analysis_lib.latency.comparison import compare, deviations
+from analysis_lib.latency.exclusion import RULES, exclude
+from analysis_lib.latency.fitting import fit, fit_arrays, fitted, predict
+from analysis_lib.latency.measures import measure
+from analysis_lib.latency.models import MODELS
+from analysis_lib.latency.tones import envelope, envelope_integral, max_acceleration
+from analysis_lib.latency.variability import acceleration_slope, fit_sd_laws
+
+__all__ = [
+    "MODELS",
+    "RULES",
+    "acceleration_slope",
+    "compare",
+    "deviations",
+    "envelope",
+    "envelope_integral",
+    "exclude",
+    "fit",
+    "fit_arrays",
+    "fit_sd_laws",
+    "fitted",
+    "max_acceleration",
+    "measure",
+    "predict",
+]
