@@ -21,7 +21,8 @@ from analysis_lib.readers.raw import damaged
 
 __all__: list[str] = []
 
-_COMPRESSED = 15  # the tag of a zlib-compressed variable
+_MATRIX, _COMPRESSED = 14, 15  # tags of the elements of a v5 file
+_DATA_TAGS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _PLAIN_CLASSES = {"double", "single", "logical", "char", "cell", "struct", "canonical empty"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
@@ -43,6 +44,27 @@ def _inflates_within(file: BinaryIO, stored: int, declared: int) -> bool:
     return size <= declared + 8
 
 
+def _check_tags(file: BinaryIO, tag: struct.Struct, end: int) -> None:
+    """SciPy crashes the interpreter on a wrong tag, and uncompressed arrays have no checksum."""
+    if file.tell() == end:
+        return
+    flags = tag.unpack(file.read(16)[8:])[0]
+    array_class, is_complex = flags & 0xFF, bool(flags & 0x800)
+    holds_data, n_parts = 4 <= array_class <= 15, 0  # otherwise it holds other arrays
+    while file.tell() < end:
+        kind, size = tag.unpack(file.read(8))
+        kind, size = (kind & 0xFFFF, 0) if kind >> 16 else (kind, size)  # small data share the tag
+        stop = file.tell() + size
+        if stop > end or (kind not in _DATA_TAGS and (holds_data or kind != _MATRIX)):
+            raise ValueError("an array has a wrong tag")
+        if kind == _MATRIX:
+            _check_tags(file, tag, stop)
+        file.seek(stop + -size % 8)
+        n_parts += 1
+    if holds_data and n_parts != (5 if array_class == 5 else 3) + is_complex:  # 5 is sparse
+        raise ValueError("an array lacks a part")
+
+
 def _check_v5(path: Path, name: str) -> None:
     """Add up the sizes that the variables declare, then see that the compressed ones keep to it."""
     end, total, packed = path.stat().st_size, 0, []
@@ -58,6 +80,8 @@ def _check_v5(path: Path, name: str) -> None:
                 packed.append((start, stored, size))
             total += size
             limits.check_bytes(name, total, "unpacks to")
+            if kind == _MATRIX:
+                _check_tags(file, tag, start + stored)
             file.seek(start + stored)
         for start, stored, size in packed:
             file.seek(start)

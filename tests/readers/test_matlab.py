@@ -5,6 +5,7 @@ import struct
 import h5py
 import numpy as np
 import pytest
+from scipy.io import loadmat, savemat
 
 from analysis_lib import readers
 from tests.readers.samples import (
@@ -168,8 +169,6 @@ def test_level_series(save, refusal):
 
 
 def test_real_level_series(recordings_dir):
-    from scipy.io import loadmat
-
     folder = recordings_dir / "peterson_heil_2020/DATA"
     frame = readers.read_period_histograms(folder)
     assert frame["fibre"].nunique() == 5
@@ -184,3 +183,12 @@ def test_real_level_series(recordings_dir):
         # The authors put the mean phase at half a cycle. Centres half a bin later would miss it.
         bins_off = np.angle(-vector) / (2 * np.pi) * 1e6 / run["f1"]
         assert abs(bins_off.mean()) < 0.25
+
+
+@pytest.mark.parametrize(("at", "byte"), [(184, 200), (145, 8)], ids=["data tag", "complex flag"])
+def test_a_damaged_uncompressed_file_does_not_reach_scipy(tmp_path, write, refusal, at, byte):
+    savemat(tmp_path / "a.mat", {"freq_khz": 1.5, "threshold_db": 20.0, "fibre": cell("u1")})
+    assert readers.read_tuning_curves(tmp_path / "a.mat").iloc[0].tolist() == ["u1", 1.5, 20]
+    data = bytearray((tmp_path / "a.mat").read_bytes())
+    data[at] = byte
+    assert "damaged (an array" in refusal(readers.read_tuning_curves, write(bytes(data), "a.mat"))
