@@ -54,7 +54,7 @@ def histograms(
 
     The window shrinks to the time that was recorded, since an unrecorded stretch would pass for
     silence and make spontaneous firing look like a response. It ends soon after the table's last
-    spike, or for one fibre after both its own last spike and its `duration_ms`. It opens before
+    spike, or at a fibre's `duration_ms` if none of its spikes is later. It opens before
     the click only as far as the table has spikes there.
     """
     return {sweeps.condition: sweeps.psth() for sweeps in _split(table, bin_ms, window_ms)}
@@ -113,7 +113,11 @@ def _split(table: pd.DataFrame, bin_ms: float, window_ms: tuple[float, float]) -
     keys = [key for key in ("duration_ms", "freq_khz", "rise_ms") if key in table] + ["trial"]
     for fibre, own in table.groupby("fibre", dropna=False):
         duration_ms = own.duration_ms.max() if "duration_ms" in own else np.nan
-        stop_ms = np.fmin(latest_ms + spare_ms, np.fmax(own.time_ms.max() + spare_ms, duration_ms))
+        own_ms = own.time_ms.max()  # beyond the duration, if that is the click's own
+        stop_ms = (
+            own_ms + spare_ms if own_ms > duration_ms or np.isnan(duration_ms) else duration_ms
+        )
+        stop_ms = np.fmin(stop_ms, latest_ms + spare_ms) + 1e-9
         last = np.searchsorted(edges_ms, stop_ms, side="right") - 1  # NaN sorts last
         least = np.flatnonzero(edges_ms[1:] > 0)[:SPARE_BINS][-1] + 1
         window = float(edges_ms[first]), float(edges_ms[max(last, least)])

@@ -1,0 +1,147 @@
+"""Whole spike tables, the stand-in sample, and the analysis notebook from the command line."""
+
+import subprocess
+import sys
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+
+from analysis_lib import clicks, paths, readers
+from analysis_lib.errors import InputError
+from analysis_lib.simulate import clicks as stand_in
+
+MEASURES = ["peak_latency_ms", "peak_rate_per_s", "peak_area_spikes", "synchronisation_per_ms"]
+
+
+def sweeps(rng, *, n=200, area=0.6, spont_per_s=40, stop_ms=10, **labels):
+    """A Gaussian peak at 2.01 ms with a deviation of 0.12 ms, on steady firing."""
+    fired = np.flatnonzero(rng.random(n) < area)
+    steady = rng.poisson(n * spont_per_s * stop_ms / 1000)
+    trial = np.r_[np.arange(n), fired, rng.integers(n, size=steady)]
+    times = [
+        np.full(n, np.nan),
+        rng.normal(2.01, 0.12, fired.size),
+        rng.uniform(0, stop_ms, steady),
+    ]
+    usual = {"fibre": "a", "level_db": 50.0, "polarity": "condensation", "duration_ms": stop_ms}
+    return pd.DataFrame({"trial": trial, "time_ms": np.concatenate(times)} | usual | labels)
+
+
+def measure(table, **options):
+    return clicks.measure_peaks(table, rng=np.random.default_rng(0), **options)
+
+
+def test_intervals_cover_the_closed_form():
+    rng = np.random.default_rng(1)
+    table = pd.concat(sweeps(rng, spont_per_s=0, fibre=str(i)) for i in range(80))
+    results, width_ms = measure(table), np.sqrt(2 * np.pi * (0.12**2 + 0.06**2 * 7 / 12))
+    for column, truth in zip(MEASURES, [2.01, 600 / width_ms, 0.6, 1 / width_ms], strict=True):
+        low, high = results[f"{column}_low"], results[f"{column}_high"]
+        assert ((low <= truth) & (truth <= high)).mean() >= 0.87, column
+        assert results[column].between(low, high).all()
+        assert (high - low).median() < 0.5 * truth
+
+
+def test_a_row_ignores_row_order_other_fibres_and_workers():
+    rng = np.random.default_rng(2)
+    one, other = sweeps(rng, fibre="b"), sweeps(rng)
+    with joblib.parallel_config("threading", n_jobs=2):
+        both = measure(pd.concat([one, other]).sample(frac=1, random_state=0), window_ms=(0, 9))
+    pd.testing.assert_frame_equal(
+        both.tail(1).reset_index(drop=True), measure(one, window_ms=(0, 9))
+    )
+
+
+def test_every_condition_has_a_row_and_a_reason():
+    rng = np.random.default_rng(3)
+    table = pd.concat(
+        [
+            sweeps(rng, level_db=0, area=0, spont_per_s=0),
+            sweeps(rng, level_db=10, area=0),
+            sweeps(rng, level_db=50),
+            sweeps(rng, level_db=60, n=9, area=1, spont_per_s=0),
+            sweeps(rng, level_db=np.nan, area=0, polarity=None),
+        ]
+    )
+    results = measure(table)
+    reasons = ["no response", "no response", "ok", "too few trials for intervals", "silent trials"]
+    assert results.status.tolist() == reasons
+    assert results.loc[[0, 1, 4], MEASURES].isna().all(axis=None)
+    assert results.n_trials.tolist() == [200, 200, 200, 9, 200]
+    assert results.n_spikes.sum() == (table.time_ms < 9.96).sum()  # the last whole bin
+
+
+@pytest.mark.parametrize("duration_ms", [0.1, 4, 128])
+def test_an_unrecorded_stretch_is_not_taken_for_silence(duration_ms):
+    rng = np.random.default_rng(4)
+    table = sweeps(rng, n=2000, area=0, spont_per_s=100, stop_ms=4, duration_ms=duration_ms)
+    row = measure(table, window_ms=(-6, 20)).iloc[0]
+    assert row.status == "no response"
+    assert row.window_start_ms == 0 and row.window_stop_ms == pytest.approx(4, abs=0.25)
+
+
+def test_identical_spike_times_are_a_whole_peak():
+    table = pd.DataFrame({"fibre": "a", "level_db": 50, "trial": range(50), "time_ms": 1.5})
+    row = measure(table, bin_ms=0.1).iloc[0]
+    assert (row.status, row.polarity) == ("ok", "unknown")
+    assert row[MEASURES].tolist() == pytest.approx([1.55, 5000, 1, 5])
+
+
+def test_trial_numbers_may_restart_with_each_duration():
+    rng = np.random.default_rng(5)
+    assert measure(pd.concat([sweeps(rng), sweeps(rng, duration_ms=12)])).n_trials.item() == 400
+
+
+def test_bad_arguments_are_named():
+    table = sweeps(np.random.default_rng(6))
+    with pytest.raises(InputError, match="lacks trial"):
+        measure(table.drop(columns="trial"))
+    with pytest.raises(InputError, match="after the click"):
+        measure(table, window_ms=(-5, 0))
+    with pytest.raises(InputError, match="n_resamples"):
+        measure(table, n_resamples=1)
+
+
+def test_the_example_is_current_and_its_fibres_ring_at_their_cf():
+    path = paths.example("click_spikes.csv")
+    made = stand_in.example_tables()[path.name]
+    assert path.read_text() == made.to_csv(index=False, lineterminator="\n")
+    best = clicks.measure_best_frequencies(clicks.histograms(readers.read_spikes(path)))
+    loud = best[best.level_db == 45].best_freq_khz.tolist()
+    assert loud == pytest.approx([0.8, 2, np.nan], rel=0.1, nan_ok=True)
+
+
+def test_the_stand_in_sample_has_the_printed_make_up():
+    fibres = stand_in.population(40_000, rng=np.random.default_rng(7))
+    classes = pd.cut(fibres.spont_per_s, [0, 5, 30, np.inf], labels=["low", "medium", "high"])
+    assert (classes.astype(str) == fibres.spont_class.astype(str)).all()
+    assert classes.value_counts(True, sort=False).tolist() == pytest.approx(
+        [0.15, 0.23, 0.62], abs=0.01
+    )
+    assert np.polyfit(np.log10(fibres.cf_khz), fibres.spont_per_s, 1)[0] == pytest.approx(
+        16, abs=1.5
+    )
+    assert np.corrcoef(np.log([fibres.cf_khz, fibres.q10]))[0, 1] == pytest.approx(0.64, abs=0.01)
+
+
+def test_an_awkward_file_from_the_command_line(tmp_path):
+    rng, names = np.random.default_rng(8), ["007", "=1+1", "<b>x</b>", "$a_$", "../x"]
+    parts = [sweeps(rng, fibre=name, polarity="R") for name in names[1:]]
+    table = pd.concat([sweeps(rng, fibre="007", polarity="R", area=0, spont_per_s=0), *parts])
+    table = table.assign(time_s=table.time_ms / 1000).drop(columns=["time_ms", "duration_ms"])
+    table.drop(columns="level_db").to_csv(tmp_path / "é 1.csv", index=False)
+    command = ["run", "click_responses", "-p", "data_path", "é 1.csv", "-p", "level_db", "40"]
+    done = subprocess.run(
+        [sys.executable, "-m", "analysis_lib", *command],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    results = pd.read_csv(tmp_path / "results/click_responses/results.csv", dtype={"fibre": str})
+    results = results.set_index("fibre")
+    assert set(results.index) == {*names, "'=1+1"} - {"=1+1"}
+    assert results.status["007"] == "no response" and set(results.polarity) == {"rarefaction"}
+    assert results.peak_latency_ms.drop("007").tolist() == pytest.approx([2.01] * 4, abs=0.13)
