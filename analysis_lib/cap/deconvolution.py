@@ -1,0 +1,101 @@
+"""Undo the convolution C = S * U: from a CAP back to the discharges that could have made it."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from analysis_lib.cap.unit_response import UnitResponse
+from analysis_lib.errors import InputError
+
+__all__ = ["deconvolve"]
+
+_MAX_NODES = 1000
+
+
+def _binned(time_ms: np.ndarray, values: np.ndarray, width_ms: float) -> np.ndarray:
+    """Row means within bins, weighted so that least squares treats them as the rows themselves."""
+    _, starts, counts = np.unique(
+        (time_ms - time_ms[0] + 1e-9) // width_ms, return_index=True, return_counts=True
+    )
+    return np.add.reduceat(values, starts) / np.sqrt(counts)[:, None]
+
+
+def deconvolve(
+    time_ms: ArrayLike,
+    voltage_uv: ArrayLike,
+    *,
+    unit_response: UnitResponse | None = None,
+    smoothing: float = 0.05,
+    step_ms: float = 0.04,
+) -> xr.Dataset:
+    """The non-negative discharge rate, summed over fibres, that best explains a CAP.
+
+    Give a stretch of some ms that starts before the response, with its baseline subtracted. The
+    result holds `rate_per_s`, `voltage_uv` and `fitted_uv` over `time_ms`; its `attrs` hold
+    `spikes` (the rate's integral), the `explained` share of the CAP's power, and `status`.
+
+    The rate is piecewise linear, with nodes `step_ms` apart. `smoothing` penalises its curvature;
+    about the ratio of noise to N1 suits. A unit response without net area cannot show a steady
+    rate, so the rate is taken to start at zero: it is the excess over spontaneous firing. For the
+    same reason a slow potential turns into a lasting rate, and `status` then says so.
+    """
+    time, voltage = np.asarray(time_ms, dtype=float), np.asarray(voltage_uv, dtype=float)
+    if time.ndim != 1 or time.shape != voltage.shape or time.size < 10:
+        raise InputError(
+            "time_ms and voltage_uv must be 1-D and equally long, with 10 samples or more; "
+            f"got {time.shape} and {voltage.shape}."
+        )
+    if not (np.isfinite([time, voltage]).all() and np.all(np.diff(time) > 0)):
+        raise InputError("time_ms must rise from sample to sample, and no value may be missing.")
+    if not (0 <= smoothing < math.inf and 0 < step_ms < math.inf):
+        raise InputError(f"Need smoothing ≥ 0 and step_ms > 0; got {smoothing} and {step_ms}.")
+    if np.ptp(time) > _MAX_NODES * step_ms:
+        raise InputError(
+            f"{np.ptp(time):g} ms is more than {_MAX_NODES} steps of {step_ms:g} ms. "
+            "Cut out the response, or raise step_ms."
+        )
+    unit = unit_response or UnitResponse()
+    if unit.u_n_uv == unit.u_p_uv == 0:
+        raise InputError("A unit response of zero amplitude cannot be deconvolved.")
+
+    stop_ms = time[-1] + max(5 * unit.sigma_n_ms - unit.t0_ms, 0) + 4 * step_ms
+    nodes_ms = np.arange(time[0] + step_ms, stop_ms, step_ms)
+    design = np.zeros((time.size, nodes_ms.size))
+    for offset in np.linspace(-1, 1, 9)[1:-1]:
+        design += (1 - abs(offset)) / 4 * unit(time[:, None] - nodes_ms - offset * step_ms)
+    # Later spikes reach back into the record with their negative lobe alone. Left free, they would
+    # explain anything, so the rate holds steady from one unit response before the end.
+    last = max(2, int(np.searchsorted(nodes_ms, time[-1] - unit.sigma_n_ms - unit.sigma_p_ms)))
+    design[:, last] = design[:, last:].sum(axis=1)
+    design, nodes_ms = design[:, : last + 1], nodes_ms[: last + 1]
+    rows = _binned(time, np.column_stack([design, voltage]), step_ms / 2)
+    # At 1 kHz, where a CAP is strongest, the penalty is `smoothing` times the response's gain.
+    gain = np.linalg.norm(rows[:, :-2], 2) or 1.0
+    identity = np.eye(nodes_ms.size)
+    curvature = np.diff(identity, 2, axis=0, prepend=0) / (2 * np.pi * step_ms) ** 2
+    system = np.vstack([rows[:, :-1] / gain, smoothing * curvature, 0.02 * smoothing * identity])
+    target = np.pad(rows[:, -1], (0, len(system) - len(rows)))
+    spikes = optimize.nnls(system, target, maxiter=50 * nodes_ms.size)[0] / gain
+
+    fitted, power = design @ spikes, voltage @ voltage
+    explained = 1 - np.sum((voltage - fitted) ** 2) / power if power else math.nan
+    rate = np.interp(time, [time[0], *nodes_ms], [0, *(1000 * spikes / step_ms)])
+    status = "ok" if explained >= 0.8 else "poor fit" if power else "no response"
+    if status == "ok" and rate[-1] > rate.max() / 2:
+        status = "the rate does not return to zero"
+    return xr.Dataset(
+        {
+            "rate_per_s": ("time_ms", rate, {"units": "spikes/s"}),
+            "voltage_uv": ("time_ms", voltage, {"units": "µV"}),
+            "fitted_uv": ("time_ms", fitted, {"units": "µV"}),
+        },
+        coords={"time_ms": ("time_ms", time, {"units": "ms"})},
+        attrs={
+            "spikes": float(np.trapezoid(rate, time)) / 1000,
+            "explained": float(explained),
+            "status": status,
+        },
+    )

@@ -1,0 +1,90 @@
+"""Round-window waveforms: level series with their picks, and unit responses with their fits."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from analysis_lib.cap.unit_response import UnitResponseFit
+from analysis_lib.plots import COLOURS, GREY
+
+__all__ = ["draw_picks", "draw_series", "draw_unit_response", "picks_legend"]
+
+POLARITY_COLOURS = {"condensation": COLOURS[0], "rarefaction": COLOURS[1]}
+_MARKS = {"n1": ("^", -1), "p1": ("v", +1), "n2": ("s", -1)}
+
+
+def draw_picks(
+    ax: Axes, picks: pd.Series, *, colour: str = "black", zero: float = 0.0, scale: float = 1.0
+) -> None:
+    """Mark N1, P1 and N2 on a trace that is drawn as `zero` + `scale` × (voltage − baseline)."""
+    depth_uv = np.nan_to_num(picks.n1_p1_uv - picks.p1_amplitude_uv)  # if N1 is above the baseline
+    for name, (marker, sign) in _MARKS.items():
+        size_uv = picks[f"{name}_amplitude_uv"]
+        height = zero + scale * sign * (depth_uv if np.isnan(size_uv) else size_uv)
+        if not np.isnan(picks[f"{name}_latency_ms"]):
+            ax.plot(picks[f"{name}_latency_ms"], height, marker, color=colour, mfc="white", ms=4.5)
+
+
+def picks_legend(figure: Figure, polarities: list[str]) -> None:
+    """One legend, above the panels, for the marks and the colours of the polarities."""
+    handles = [
+        Line2D([], [], ls="", marker=marker, color="black", mfc="white", label=name.upper())
+        for name, (marker, _) in _MARKS.items()
+    ]
+    handles += [
+        Line2D([], [], color=POLARITY_COLOURS.get(name, "black"), label=name) for name in polarities
+    ]
+    figure.legend(handles=handles, loc="outside upper right", ncols=len(handles))
+
+
+def draw_series(ax: Axes, traces: pd.DataFrame, results: pd.DataFrame) -> None:
+    """One ear's unfiltered traces, a row for each level, less their baselines, with the picks.
+
+    Each row has its own scale, so that small responses can be checked: the number on its right is
+    its largest excursion. Rows without a response are magnified no more than the weakest with one.
+    """
+    picks_at = {(row.level_db, row.polarity): row for _, row in results.iterrows()}
+    latencies = results.n1_latency_ms.dropna()
+    if len(latencies):
+        traces = traces[traces.time_ms.between(latencies.min() - 8, latencies.max() + 8)]
+    rows: dict[float, list[tuple[pd.Series, np.ndarray, np.ndarray]]] = {}
+    for key, trace in traces.groupby(["level_db", "polarity"], observed=True):
+        picks, time_ms = picks_at[key], trace.time_ms.to_numpy()
+        baseline = picks.baseline_uv + picks.drift_uv_per_ms * (time_ms - picks.n1_latency_ms)
+        baseline = np.nan_to_num(baseline, nan=trace.voltage_uv.median())
+        rows.setdefault(picks.level_db, []).append(
+            (picks, time_ms, trace.voltage_uv.to_numpy() - baseline)
+        )
+    peaks = {level: max(np.abs(v).max() for *_, v in row) for level, row in rows.items()}
+    heard = set(results.level_db[latencies.index])
+    weakest = min((peaks[level] for level in heard), default=max(peaks.values(), default=0))
+    for zero, (level, row) in enumerate(rows.items()):
+        scale = 0.55 / (max(peaks[level], weakest) or 1)
+        ax.axhline(zero, color="#dddddd", lw=0.6, zorder=0)
+        for picks, time_ms, voltage in row:
+            colour = POLARITY_COLOURS.get(picks.polarity, "black")
+            alpha = 1 if level in heard else 0.5
+            ax.plot(time_ms, zero + scale * voltage, color=colour, lw=0.8, alpha=alpha)
+            draw_picks(ax, picks, colour=colour, zero=zero, scale=scale)
+        label = f"{peaks[level]:.3g} µV" if level in heard else row[0][0].status
+        ax.text(1.01, zero, label, transform=ax.get_yaxis_transform(), size=7, va="center",
+                color="black" if level in heard else GREY)  # fmt: skip
+    ax.set_yticks(range(len(rows)), [f"{level:g}" for level in rows])
+    ax.set(xlabel="Time (ms)", ylabel="Level (dB)", ylim=(-0.7, len(rows) - 0.3))
+
+
+def draw_unit_response(
+    ax: Axes, average: xr.DataArray, fit: UnitResponseFit | None = None, *, title: str = ""
+) -> None:
+    """A spike-triggered average, and its fit as a dotted line."""
+    ax.axhline(0, color="#dddddd", lw=0.6, zorder=0)
+    ax.plot(average.time_ms, average, lw=0.9)
+    if fit is not None and fit.response is not None:
+        fine_ms = np.linspace(float(average.time_ms[0]), float(average.time_ms[-1]), 600)
+        ax.plot(fine_ms, fit.response(fine_ms) + fit.offset_uv, ":", color="black")
+    parts = [title, f"K = {average.n_spikes:,}" if "n_spikes" in average.attrs else ""]
+    ax.set(xlabel="Time from spike (ms)", ylabel="Potential (µV)")
+    ax.set_title(", ".join(filter(None, parts)))
