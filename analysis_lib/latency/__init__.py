@@ -14,6 +14,7 @@ from analysis_lib.latency.measures import measure
 from analysis_lib.latency.models import MODELS
 from analysis_lib.latency.tones import envelope, envelope_integral, max_acceleration
 from analysis_lib.latency.variability import acceleration_slope, fit_sd_laws
+from analysis_lib.latency.variants import exponent_given_pc, fit_free_scale, variance_over_exponent
 
 __all__ = [
     "MODELS",
@@ -24,11 +25,14 @@ __all__ = [
     "envelope",
     "envelope_integral",
     "exclude",
+    "exponent_given_pc",
     "fit",
     "fit_arrays",
+    "fit_free_scale",
     "fit_sd_laws",
     "fitted",
     "max_acceleration",
     "measure",
     "predict",
+    "variance_over_exponent",
 ]

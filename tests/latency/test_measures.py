@@ -83,13 +83,15 @@ def test_the_1997_rule():
     quiet = latency.measure(recorded(Fibre(t0_pa_ms=0.05)), rule="1997").query("rise_ms == 1.7")
     assert quiet["firing_threshold_db"].iloc[0] == 20  # 0.28 mPa for 198 ms; at 10 dB, 0.09 mPa
     assert quiet.loc[quiet["used"], "level_db"].min() == 40
-    busy = latency.measure(
-        recorded(Fibre(t0_pa_ms=0.01, spont_per_s=60, threshold_jitter=0.5)), rule="1997"
-    )
-    late = busy["latency_ms"] > busy["lowest_spont_latency_ms"]
-    variable = busy["latency_sd_ms"] > busy["lowest_spont_sd_ms"]
-    assert late.any() and (variable & ~late).any()
-    assert (busy["used"] == ~(late | variable)).all()
+    times = {NAN: [10, 30], 10: [20, 22], 20: [2, 30], 30: [15, 20]}
+    rows = [(db, n + 1, t) for db, both in times.items() for n, t in enumerate(both * 5)]
+    loud = [(80, n + 1, t) for n in range(10) for t in range(2, 50, 3)]
+    assert latency.measure(spikes(rows + loud), rule="1997")["excluded"].tolist() == [
+        "as late as spontaneous spikes",
+        "as variable as spontaneous spikes",
+        "",
+        "",
+    ]
 
 
 def test_the_2001_rule_on_mean_latencies():
