@@ -32,6 +32,7 @@ _RANGES = {
     "phase_cycles": (-1, 2),
     "voltage_uv": (-1e7, 1e7),
 }
+_LATE_MS = 1500  # a click latency of 1.5 ms, mistaken for seconds
 _IF_EMPTY = {
     "fibre": "Repeat the name in every row.",
     "rate_per_s": "Write 0 for a bin without spikes.",
@@ -120,31 +121,38 @@ def _wrap_phases(raw: RawTable, frame: pd.DataFrame) -> None:
         frame["phase_cycles"] = np.where(outside, np.round(phases % 1, 12) % 1, phases)
 
 
-def _check_spikes(raw: RawTable, frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    times = frame["time_ms"].to_numpy()
-    durations = frame["duration_ms"].to_numpy()
-    starts = run_starts([sort_key(frame[name]) for name in keys[:-1]])
-    empty = np.isnan(times)
-    n_spikes = len(times) - int(empty.sum())
-    gaps = np.diff(times)[~starts[1:]]
-    size = np.abs(times)
-    late = size > np.maximum(50 * durations, 1500)
-    if late.sum() > n_spikes / 2:
-        raise raw.error(
-            f"most spike times are far beyond the stimulus: here {times[late][0]:g} ms for a "
-            f"duration of {durations[late][0]:g} ms. {_unit_cure('time_ms')} Count times from "
-            "each stimulus onset, and check the duration's unit too.",
-            _first(frame, late),
-        )
-    if n_spikes >= 5 and not (size > durations / 50).any():
+def _check_spike_unit(
+    raw: RawTable, frame: pd.DataFrame, starts: np.ndarray, n_spikes: int
+) -> None:
+    times, durations = frame["time_ms"].to_numpy(), frame["duration_ms"].to_numpy()
+    latest = max(np.nanmax(times), -np.nanmin(times))
+    if latest > _LATE_MS:
+        late = np.abs(times) > np.maximum(50 * durations, _LATE_MS)
+        if late.sum() > n_spikes / 2:
+            raise raw.error(
+                f"most spike times are far beyond the stimulus: here {times[late][0]:g} ms for a "
+                f"duration of {durations[late][0]:g} ms. {_unit_cure('time_ms')} Count times from "
+                "each stimulus onset, and check the duration's unit too.",
+                _first(frame, late),
+            )
+    if n_spikes >= 5 and latest <= durations.max() / 50:
         # Seconds labelled as milliseconds: before any latency, or within the refractory period.
-        latest, intervals = np.nanmax(size), gaps[gaps > 0]
+        gaps = np.diff(times)[~starts[1:]]
+        intervals = gaps[gaps > 0]
         if latest < 0.5 or (intervals.size >= 3 and np.median(intervals) < 0.2):
             raise raw.error(
                 f"all spike times lie within {latest:g} ms of the onset of a stimulus that lasts "
                 f"{durations.max():g} ms. {_unit_cure('time_ms')}"
             )
-    if twins := int((gaps == 0).sum()):
+
+
+def _check_spikes(raw: RawTable, frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    times = frame["time_ms"].to_numpy()
+    starts = run_starts([sort_key(frame[name]) for name in keys[:-1]])
+    empty = np.isnan(times)
+    if n_spikes := len(times) - int(np.count_nonzero(empty)):
+        _check_spike_unit(raw, frame, starts, n_spikes)
+    if twins := int(np.count_nonzero((times[1:] == times[:-1]) & ~starts[1:])):
         raw.note(f"kept {counted(twins, 'spike')} at the same time as another of the same trial.")
     if silent := int(np.isnan(frame["level_db"].to_numpy()[starts]).sum()):
         raw.note(f"took {counted(silent, 'trial')} without a level to be silent.")

@@ -117,8 +117,10 @@ def _convert(raw: RawTable, matched: Matched, subjects: list[int]) -> pd.DataFra
             result[name] = _fibres(raw, cells, positions)
         elif name == "polarity":
             result[name] = values.polarities(raw, cells[first], header)
+        elif first in numbers and found.scale == 1 and cells[first].dtype == np.float64:
+            result[name] = cells[first]  # unlike its read-only array, this can be edited later
         elif first in numbers:
-            result[name] = values.rescaled(numbers[first], found.scale)
+            result[name] = np.require(values.rescaled(numbers[first], found.scale), None, "W")
         else:
             raise raw.error(f"columns uses {shown(header)} both as text and as {name}. Keep one.")
         if found.unit in OTHER_DECIBELS:

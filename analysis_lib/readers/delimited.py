@@ -17,6 +17,7 @@ from analysis_lib.readers.values import EMPTY
 __all__: list[str] = []
 
 _HEAD_BYTES = 1 << 20
+_CHUNK_ROWS = 1 << 16
 _SEPARATORS = ",\t;| "
 
 
@@ -166,20 +167,32 @@ def _check_ending(raw: RawTable, body: bytes, first_row: int) -> None:
 def _parse(raw: RawTable, body: bytes, wanted: Mapping[int, bool]) -> pd.DataFrame:
     """Let pandas read plain numbers; anything else comes back as text for a closer look."""
 
+    most_rows = body.count(b"\n")
+
     def read(number_type: type) -> pd.DataFrame:
-        cells = pd.read_csv(
+        # Not "category" for text: pandas would turn the name 007 into 7.
+        types = {i: object if text else number_type for i, text in wanted.items()}
+        columns: dict[int, np.ndarray] = {i: np.empty(most_rows, types[i]) for i in wanted}
+        n_rows = 0
+        with pd.read_csv(
             io.BytesIO(body),
             sep=raw.separator,
             usecols=list(wanted),
             index_col=False,
-            # Not "category" for text: pandas would turn the name 007 into 7.
-            dtype={f"c{i}": object if text else number_type for i, text in wanted.items()},
+            dtype={f"c{i}": types[i] for i in wanted},
             na_values={f"c{i}": [] if text else EMPTY for i, text in wanted.items()},
             keep_default_na=False,
             skip_blank_lines=False,
             skipinitialspace=b'"' in body and b' "' in body,  # it slows the parser by half
-        )
-        return cells.set_axis(sorted(wanted), axis=1)
+            chunksize=_CHUNK_ROWS,  # left to itself, pandas holds the whole table twice
+            low_memory=False,
+        ) as chunks:
+            for chunk in chunks:
+                for i, column in columns.items():
+                    column[n_rows : n_rows + len(chunk)] = chunk[f"c{i}"].to_numpy()
+                n_rows += len(chunk)
+        cells = {i: pd.Series(c[:n_rows], dtype=c.dtype, copy=False) for i, c in columns.items()}
+        return pd.DataFrame(cells, copy=False)
 
     try:
         if raw.separator != ";":  # between semicolons, a point may be separating thousands

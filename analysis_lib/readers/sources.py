@@ -140,7 +140,7 @@ def _chosen(tables: dict[str, RawTable], renames: Renames, kind: str | None) -> 
 
 def _from_user_frame(frame: pd.DataFrame) -> RawTable:
     named = [n for n in frame.index.names if n is not None and n not in frame.columns]
-    return from_frame("DataFrame", frame.reset_index(named) if named else frame, first_row=0)
+    return from_frame("DataFrame", frame.reset_index(named) if named else frame.copy(), first_row=0)
 
 
 def open_tables(

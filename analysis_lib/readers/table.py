@@ -115,11 +115,11 @@ def read(
 
 
 def _plain(column: pd.Series) -> pd.Series:
-    """A copy of the column numbered from 0, with ordinary text in place of categories."""
+    """The column numbered from 0, with ordinary text in place of categories."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         text = column.cat.categories.array.take(column.array.codes, allow_fill=True)
         return pd.Series(text, copy=False)
-    return pd.Series(column.to_numpy(copy=True), copy=False)
+    return column.reset_index(drop=True)
 
 
 def kind(source: Source, mapping: Columns) -> str:

@@ -62,6 +62,7 @@ def _distinct(raw: RawTable, cells: pd.Series, header: str) -> tuple[np.ndarray,
         text = cells.to_numpy()
         first = np.flatnonzero(np.append(len(text) > 0, text[1:] != text[:-1]))
         codes, distinct = pd.factorize(text[first])
+        codes = codes.astype(np.min_scalar_type(-len(distinct) - 1))
         return np.repeat(codes, np.diff(first, append=len(text))), list(distinct)
     try:
         codes, distinct = pd.factorize(cells)
@@ -144,7 +145,8 @@ def _labels(codes: np.ndarray, labels: list[str | None]) -> pd.Categorical:
     """Text with sorted categories; distinct cells may share a label."""
     categories = sorted({label for label in labels if label is not None})
     lookup = {label: code for code, label in enumerate(categories)}
-    recode = np.array([-1 if x is None else lookup[x] for x in [*labels, None]], dtype=np.int32)
+    smallest = np.min_scalar_type(-len(categories) - 1)
+    recode = np.array([-1 if x is None else lookup[x] for x in [*labels, None]], dtype=smallest)
     return pd.Categorical.from_codes(recode[codes], pd.Index(categories, dtype=str), validate=False)
 
 

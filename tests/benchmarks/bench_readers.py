@@ -86,13 +86,20 @@ def run() -> list[dict]:
         (one, one_mb), (ten, ten_mb) = traced(small), traced(large)
         np.testing.assert_array_equal(ten["time_ms"], np.tile(one["time_ms"], 10))
         del one, ten
-        ten_s, one_s = best_times(
-            lambda: readers.read_spikes(large), lambda: readers.read_spikes(small), repeats=3
+        ten_s, one_s, pandas_ten_s, pandas_one_s = best_times(
+            lambda: readers.read_spikes(large),
+            lambda: readers.read_spikes(small),
+            lambda: pd.read_csv(large),
+            lambda: pd.read_csv(small),
+            repeats=3,
         )
     work = "`readers.read_spikes`, ten million rows"
+    growth = row(f"{work}: time", "a million rows", 13, ten_s, one_s, "s")
+    # The system's cost of handing out fresh memory counts too, and it burdens pandas alike.
+    growth["detail"] += f"; `pandas.read_csv` grows {pandas_ten_s / pandas_one_s:.1f}×"
     return [
         clean,
-        row(f"{work}: time", "a million rows", 13, ten_s, one_s, "s"),
+        growth,
         row(f"{work}: peak memory", "a million rows", 13, ten_mb, one_mb, "MB"),
     ]
 

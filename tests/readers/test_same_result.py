@@ -199,3 +199,16 @@ def test_optional_columns_of_latencies(write):
         "response_probability": 0.9,
         "spont_per_s": 12,
     }
+
+
+@pytest.mark.parametrize("form", ["clean", "empty rows", "semicolons and decimal commas"])
+def test_a_file_longer_than_one_chunk(write, monkeypatch, form):
+    monkeypatch.setattr("analysis_lib.readers.delimited._CHUNK_ROWS", 2)
+    assert_same(readers.read_spikes(write(FORMS[form](table("spikes")))), table("spikes"))
+
+
+@pytest.mark.parametrize("n", [127, 128, 300])
+def test_many_fibres(write, n):
+    source = pd.DataFrame({"fibre": [f"{i:03}" for i in range(n)], "freq_khz": 1.5})
+    source["threshold_db"] = np.arange(n) / 4
+    assert_same(readers.read_tuning_curves(write(csv(source[::-1]))), source)
