@@ -6,6 +6,7 @@
 """
 
 from .filters import Filter, filters, impulse_response, q10_factor, tuning_curve
+from .pattern import duration_ms, peaks
 from .response import firing_rate, histograms, spike_table, stages
 from .settings import Fibre, HairCell, Model, normal_q10
 
@@ -14,11 +15,13 @@ __all__ = [
     "Filter",
     "HairCell",
     "Model",
+    "duration_ms",
     "filters",
     "firing_rate",
     "histograms",
     "impulse_response",
     "normal_q10",
+    "peaks",
     "q10_factor",
     "spike_table",
     "stages",

@@ -84,6 +84,7 @@ def filters(fibre: Fibre, *, model: Model | None = None) -> list[Filter]:
         return [tip]
     at = {"cf": cf, "tail": fibre.tail_khz}
     phase = table.tail_phase_pi * at[model.tail_phase_at] ** table.tail_phase_exponent
+    phase += 2 * model.tail_shift_cycles
     onset = onset_ms(at[model.tail_onset_at])
     return [tip, tuned(fibre.tail_khz, fibre.tail_db, fibre.tail_q10, onset, phase)]
 

@@ -156,6 +156,7 @@ class Model:
     tail_phase_at: str = field(
         default="tail", metadata={"source": "chapter VI's Table 1; its text relates φ02 to CF"}
     )
+    tail_shift_cycles: float = _value(0.0, "chapter VI has none: an addition to φ02, to explore")
     hair_cell: HairCell = field(default_factory=HairCell)
 
     def __post_init__(self) -> None:

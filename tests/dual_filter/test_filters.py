@@ -59,6 +59,12 @@ def test_the_other_readings_of_the_tail_timing():
     assert tail.phase == pytest.approx(-2 * np.pi * 6.5**0.41)
 
 
+def test_half_a_cycle_inverts_the_tail_alone():
+    t, shifted = np.arange(0, 5, 0.1), df.Model(tail_shift_cycles=0.5)
+    tip, tail = (part.response(t) for part in df.filters(TYPE_III))
+    np.testing.assert_allclose(df.impulse_response(TYPE_III, t, model=shifted), tip - tail)
+
+
 def test_normal_threshold_follows_the_class_of_spontaneous_rate():
     assert [df.Fibre(5, rate).tip_db for rate in (0, 5, 6, 30, 31)] == [41, 41, 25, 25, 15]
     assert df.Fibre(5, threshold_db=0).tip_db == 0
