@@ -1,8 +1,10 @@
 """Checks for notebook parameters. Each also takes the text that plain papermill passes."""
 
 import ast
+import json
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -22,11 +24,11 @@ def literal(value: Any) -> Any:
     text = value.strip()
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
-    try:
-        parsed = ast.literal_eval(text)
-    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        return value
-    return list(parsed) if isinstance(parsed, tuple) else parsed
+    for parse in (ast.literal_eval, json.loads):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            parsed = parse(text)
+            return list(parsed) if isinstance(parsed, tuple) else parsed
+    return value
 
 
 def number(value: Any, name: str, *, low: float = -math.inf, high: float = math.inf) -> float:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from analysis_lib.readers import values
 from analysis_lib.readers.ordering import run_starts, sort_key
-from analysis_lib.readers.raw import RawTable, counted
+from analysis_lib.readers.raw import RawTable, counted, shown
 from analysis_lib.readers.schema import COLUMNS, Table
 
 __all__: list[str] = []
@@ -56,7 +56,9 @@ def check_cells(
             raise raw.error(f"the column {name} is empty. Fill it, or export the table again.")
         if empty.any():
             raw.note(f"dropped {counted(int(empty.sum()), 'row')} without {name}.")
-            frame = frame[~empty].copy()
+            fibres, frame = set(frame["fibre"].dropna().unique()), frame[~empty].copy()
+            for fibre in sorted(fibres - set(frame["fibre"].unique())):
+                raw.note(f"the fibre {shown(fibre)} has no {name} at all, and is left out.")
     silent = frame["level_db"].isna().to_numpy() if "level_db" in frame else np.False_
     for name in list(frame):
         describes_sound = name in ("freq_khz", "rise_ms", "polarity")
@@ -69,7 +71,9 @@ def check_cells(
         elif name not in table.may_be_empty:
             _check_filled(raw, frame, name, empty & ~silent if describes_sound else empty)
         if name in _RANGES:
-            _check_range(raw, frame, name, silent if describes_sound else np.False_)
+            optional = name not in needed or name in table.may_be_empty + table.dropped_if_empty
+            cure = "leave the cell empty" if optional else "remove the row"
+            _check_range(raw, frame, name, silent if describes_sound else np.False_, cure)
     if "trial" in frame:
         trials = frame["trial"].to_numpy()
         frame["trial"] = whole = trials.astype(np.int64)
@@ -100,7 +104,7 @@ def _check_filled(raw: RawTable, frame: pd.DataFrame, name: str, empty: np.ndarr
 
 
 def _check_range(
-    raw: RawTable, frame: pd.DataFrame, name: str, exempt: np.ndarray | np.bool_
+    raw: RawTable, frame: pd.DataFrame, name: str, exempt: np.ndarray | np.bool_, cure: str
 ) -> None:
     low, high = _RANGES[name]
     column = frame[name].to_numpy()
@@ -109,7 +113,7 @@ def _check_range(
         unit = f"{_unit_cure(name)} " if COLUMNS[name].units else ""
         raise raw.error(
             f"{name} comes to {column[outside][0]:g}, outside {low:g} to {high:g}. "
-            f"{unit}Where there is no value, leave the cell empty.",
+            f"{unit}Where there is no value, {cure}.",
             _first(frame, outside),
         )
 

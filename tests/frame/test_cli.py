@@ -61,6 +61,7 @@ def snapshot(folder):
         ("limit", "2.5", 2.5),
         ("limit", "None", None),
         ("columns", '{"time_s": "t"}', {"time_s": "t"}),
+        ("columns", '{"freq_khz": null}', {"freq_khz": None}),
     ],
 )
 def test_values_take_the_type_of_the_default(tiny, key, text, value):
