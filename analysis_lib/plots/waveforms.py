@@ -35,7 +35,9 @@ def picks_legend(figure: Figure, polarities: list[str]) -> None:
         for name, (marker, _) in _MARKS.items()
     ]
     handles += [
-        Line2D([], [], color=POLARITY_COLOURS.get(name, "black"), label=name) for name in polarities
+        Line2D([], [], color=POLARITY_COLOURS.get(name, "black"), label=name)
+        for name in polarities
+        if name != "unknown"
     ]
     figure.legend(handles=handles, loc="outside upper right", ncols=len(handles))
 
