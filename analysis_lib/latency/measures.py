@@ -175,9 +175,9 @@ def measure(
 
     A response is looked for from the onset until `after_ms` past the tone's end (default: the
     papers' 10 ms). `used` and `excluded` come from `exclude`, with `rule` and `closeness`.
-    `firing_threshold_db` is the lowest level, at that rise time, whose count exceeds the
-    spontaneous one by two SDs. `spont_source` says where the spontaneous rate came from: "silent
-    trials", "early spikes" (before 1 ms, where there are no silent trials), "given" or "unknown".
+    `firing_threshold_db` is the lowest level, at that rise time, from which on the count exceeds
+    the spontaneous one by two SDs. `spont_source` says where the spontaneous rate came from:
+    "silent trials", "early spikes" (before 1 ms, without silent trials), "given" or "unknown".
     """
     after_ms = (
         rules().after_ms if after_ms is None else parameters.number(after_ms, "after_ms", low=0)
@@ -188,6 +188,10 @@ def measure(
     keys = keys_of(points)
     series = [points[name] for name in (*keys, "rise_ms", "duration_ms")]
     driven_db = points["level_db"].where(points["driven"] & points["responsive"])
+    # Two SDs are exceeded by chance now and then, so a gap ends the run of effective levels.
+    below = points["level_db"] < driven_db.groupby(series, dropna=False).transform("max")
+    gap_db = points["level_db"].where(below & driven_db.isna())
+    driven_db = driven_db.mask(driven_db < gap_db.groupby(series, dropna=False).transform("max"))
     points["firing_threshold_db"] = driven_db.groupby(series, dropna=False).transform("min")
     tones = points[points["level_db"].notna() & (points["rise_ms"] > 0)]
     points["log_acceleration"] = pd.Series(

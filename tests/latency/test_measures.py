@@ -79,6 +79,12 @@ def test_fibres_without_spikes_or_without_tones_keep_their_rows():
         assert latency.deviations(points, fits)["ratio"].isna().all()
 
 
+def test_a_stray_spike_does_not_set_the_firing_threshold():
+    counts = {NAN: 0, 0: 1, 10: 0, 20: 3, 30: 9, 40: 0}
+    rows = [(db, 1, t) for db, n in counts.items() for t in list(range(5, 5 + n)) or [NAN]]
+    assert set(latency.measure(spikes(rows))["firing_threshold_db"]) == {20}
+
+
 def test_the_1997_rule():
     quiet = latency.measure(recorded(Fibre(t0_pa_ms=0.05)), rule="1997").query("rise_ms == 1.7")
     assert quiet["firing_threshold_db"].iloc[0] == 20  # 0.28 mPa for 198 ms; at 10 dB, 0.09 mPa
