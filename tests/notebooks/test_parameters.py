@@ -46,7 +46,9 @@ def cell_outputs(notebook, values):
 
 def ignored(notebook):
     """The parameters whose suggested value changes nothing."""
-    tried = {k: p for k, p in notebook.parameters.items() if k not in ("data_path", "columns")}
+    # The first two are tested below, and a scheduler on a cluster in tests/parallel.
+    exempt = ("data_path", "columns", "scheduler")
+    tried = {k: p for k, p in notebook.parameters.items() if k not in exempt}
     baselines = itertools.tee(cell_outputs(notebook, {}), len(tried))
     for (key, parameter), baseline in zip(tried.items(), baselines, strict=True):
         assert "; try " in parameter.help, f"The comment on {key} suggests no other value."

@@ -1,0 +1,157 @@
+"""All five models on each fibre, compared on equal terms.
+
+The papers' own fits cannot be ranked as they stand: one minimises errors of latency and the others
+errors of its logarithm. So the ranking refits every model to the same tones by the same objective.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from analysis_lib.acoustics import peak_pressure_pa
+from analysis_lib.errors import InputError
+from analysis_lib.latency import estimate
+from analysis_lib.latency.fitting import fit, used_columns
+from analysis_lib.latency.models import MODELS, Acceleration, by_name, printed_scale_ms
+from analysis_lib.latency.solver import Sets, best_of
+from analysis_lib.latency.tables import fibres_of, keys_of
+
+__all__ = ["analyse", "rank", "summarise"]
+
+BEST, AS_GOOD, WORSE, NOT_COMPARED = VERDICTS = ("best", "as good", "worse", "not compared")
+_LEAST_TONES = 8  # five more than the largest model has parameters
+_LEAST_VARIANCE = 1e-6  # errors of 0.1% are finer than any spike clock
+_SIZES = np.array([len(by_name(name).names) for name in MODELS])
+
+
+class _AccelerationOnLogs(Acceleration):
+    on_log_latency = True
+
+
+def _log_errors(sets: Sets) -> np.ndarray:
+    """(model, point): ln(fitted / measured) at each model's least-squares minimum."""
+    errors = []
+    for name in MODELS:
+        model = _AccelerationOnLogs(printed_scale_ms()) if name == "acceleration" else by_name(name)
+        minima, _ = estimate.search(model, sets)
+        errors.append(model.residuals(minima.theta[best_of(minima)], sets)[0])
+    return np.array(errors)
+
+
+def _obstacle(level_db: np.ndarray, rise_ms: np.ndarray, n_used: int) -> str:
+    """Why these tones cannot separate the models, or ""."""
+    if not n_used:
+        return "no tone has a usable latency"
+    if not level_db.size:
+        return "tones with no rise time cannot separate the models"
+    single = [n for n, x in [("one level", level_db), ("one rise time", rise_ms)] if np.ptp(x) == 0]
+    if single:
+        return f"{' and '.join(single)} cannot separate the models"
+    if len(set(zip(level_db, rise_ms, strict=True))) < _LEAST_TONES:
+        return f"fewer than {_LEAST_TONES} different tones cannot separate the models"
+    return ""
+
+
+def _listed(names: list[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def _judged(errors: np.ndarray) -> dict[str, Any]:
+    """One fibre's columns of `rank`, from its (model, tone) errors."""
+    n = errors.shape[1]
+    variance = np.maximum(np.mean(errors**2, axis=1), _LEAST_VARIANCE)
+    bic = n * np.log(variance) + _SIZES * np.log(n)
+    best = int(np.argmin(bic))
+    # Vuong's test. Each tone's share of the difference shows how firmly the tones agree on it.
+    shares = errors**2 / variance[:, None]
+    error = np.sqrt(n) * np.std(shares - shares[best], axis=1, ddof=1)
+    worse = bic - bic[best] > np.maximum(special.stdtrit(n - _SIZES.max(), 0.975) * error, 2)
+    verdicts = np.where(worse, WORSE, AS_GOOD).astype(object)
+    verdicts[best] = BEST
+    left = [name for name, out in zip(MODELS, worse, strict=True) if not out]
+    return {
+        "log_variance": variance * n / (n - _SIZES),
+        "delta_bic": bic - bic[best],
+        "verdict": verdicts,
+        "comparison": f"the data do not separate {_listed(left)}"
+        if left[1:]
+        else f"{left[0]} is better than every other model",
+    }
+
+
+def rank(points: pd.DataFrame) -> pd.DataFrame:
+    """One row per fibre and model: `log_variance`, `delta_bic`, `verdict` and `comparison`.
+
+    Each model is refitted to log latency, on the used tones that have a rise time, even if they do
+    not fix its parameters. `log_variance` is the variance left. `delta_bic` is the Bayesian
+    information criterion above the "best" model's. A model is "worse" if that exceeds both 2 and
+    its own 95% margin over the tones, and otherwise "as good". `comparison` says the same in words,
+    or why the fibre's models are "not compared".
+    """
+    used, (level, rise, duration, latency, _) = used_columns(points)
+    owner, fibres = fibres_of(points)
+    order = np.lexsort((latency, duration, rise, level, owner))
+    columns: list[dict[str, Any]] = []
+    chosen = {}
+    for number, index in enumerate(np.split(order, np.cumsum(np.bincount(owner))[:-1])):
+        shared = index[used[index] & (rise[index] > 0)]
+        obstacle = _obstacle(level[shared], rise[shared], used[index].sum())
+        empty = dict.fromkeys(("log_variance", "delta_bic"), np.nan)
+        columns.append(empty | {"verdict": NOT_COMPARED, "comparison": obstacle})
+        if not obstacle:
+            chosen[number] = shared
+    if chosen:
+        index, counts = np.concatenate([*chosen.values()]), np.array([*map(len, chosen.values())])
+        tones = peak_pressure_pa(level[index]), rise[index], duration[index]
+        sets = Sets(*tones, latency[index], np.ones(index.size), counts)
+        errors = np.split(_log_errors(sets), sets.firsts[1:], axis=1)
+        for number, own in zip(chosen, errors, strict=True):
+            columns[number] = _judged(np.ascontiguousarray(own))
+    table = fibres.merge(pd.DataFrame({"model": MODELS}), how="cross")
+    for name in columns[0]:
+        table[name] = np.concatenate([np.broadcast_to(own[name], len(MODELS)) for own in columns])
+    return table
+
+
+def _analysed(points: pd.DataFrame, n_resamples: int, seed: int) -> pd.DataFrame:
+    fits = fit(points, n_resamples=n_resamples, seed=seed)
+    ranks = rank(points).drop(columns=[*keys_of(points), "model"])
+    any_fit = (fits["status"] == estimate.OK).to_numpy().reshape(-1, len(MODELS)).any(axis=1)
+    hollow = ~np.repeat(any_fit, len(MODELS)) & (ranks["verdict"] != NOT_COMPARED)
+    ranks.loc[hollow] = [np.nan, np.nan, NOT_COMPARED, "no model could be fitted"]
+    return fits.join(ranks)
+
+
+def analyse(points: pd.DataFrame, *, n_resamples: int = 200, seed: int = 0) -> pd.DataFrame:
+    """`latency.fit` beside `rank`. If the arithmetic breaks down on a fibre, its rows get the
+    status "fit failed", with the error in `note`, and the other fibres are not affected."""
+    try:
+        return _analysed(points, n_resamples, seed)
+    except InputError:
+        raise
+    except (ArithmeticError, IndexError, ValueError) as error:
+        owner, fibres = fibres_of(points)
+        if len(fibres) == 1:
+            return _analysed(points.assign(used=False), 0, seed).assign(
+                status="fit failed",
+                note=f"{type(error).__name__}: {error}",
+                comparison="the fit failed",
+            )
+    each = [analyse(rows, n_resamples=n_resamples, seed=seed) for _, rows in points.groupby(owner)]
+    return pd.concat(each, ignore_index=True)
+
+
+def summarise(points: pd.DataFrame) -> pd.DataFrame:
+    """One row per fibre: its spontaneous rate, and how many tones, levels and rise times count."""
+    owner, fibres = fibres_of(points)
+    every, used = points.groupby(owner), points.where(points["used"]).groupby(owner)
+    return fibres.assign(
+        spont_per_s=every["spont_per_s"].first(),
+        spont_source=every["spont_source"].first(),
+        n_tones=every["level_db"].count(),
+        n_used=used["level_db"].count(),
+        n_levels=used["level_db"].nunique(),
+        n_rise_times=used["rise_ms"].nunique(),
+    )
