@@ -72,11 +72,14 @@ def _key(figure: Figure, colours: dict, **marks: str) -> None:
     """One legend for all panels. The colours are ordered, so a few stand for many rise times."""
     rises = np.array(list(colours))
     rises = rises[np.linspace(0, rises.size - 1, min(rises.size, 7)).round().astype(int)]
-    handles = [Line2D([], [], color=colours[r], marker="o", label=f"{r:g} ms rise") for r in rises]
+    handles = [
+        Line2D([], [], color=colours[r], marker="o", label=f"{r:.3g} ms rise") for r in rises
+    ]
     for label, marker in {"excluded": "o", **marks}.items():
         style = {"color": plots.GREY, "marker": marker, "mfc": "none", "ls": ""}
         handles.append(Line2D([], [], label=label.replace("_", " "), **style))  # type: ignore[arg-type]
-    figure.legend(handles=handles, loc="outside upper center", ncols=5)
+    rows = -(-len(handles) // int(figure.get_figwidth() / 1.4))
+    figure.legend(handles=handles, loc="outside upper center", ncols=-(-len(handles) // rows))
 
 
 def _by_rise(ax: Axes, rows: pd.DataFrame, x: str, colours: dict, marker: str = "o-") -> None:
@@ -145,8 +148,9 @@ def fits(fibres: Sequence[pd.DataFrame], results: pd.DataFrame) -> Figure:
             _by_rise(ax, shown[~inside], "x", colours, ">")
             ax.set(xlim=(min(limits[0], shown["x"].min() / 1.1), limits[1]), ylim=limits)
             plots.log_axis(ax, "xy")
-            if limits[1] > 30 * limits[0]:
-                ticks = [t for t in 10.0 ** np.arange(-2, 6) if limits[0] < t < limits[1]]
+            if 30 * limits[0] < limits[1] < 300 * limits[0]:  # 1, 2, 5 would crowd these panels
+                ticks = np.outer(10.0 ** np.arange(-3, 6), [1, 3]).ravel()
+                ticks = ticks[(ticks > limits[0]) & (ticks < limits[1])]
                 ax.set(xticks=ticks, yticks=ticks)
     for ax in axes[-len(MODELS) :]:
         ax.set_xlabel("Fitted (ms)")
