@@ -68,10 +68,11 @@ def as_png(figure: Figure) -> bytes:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
-    reduced = image.quantize(256, Image.Quantize.FASTOCTREE)
-    palette = reduced.getpalette() or []
-    # The octree averages the background with its neighbours; make it white again.
-    reduced.putpalette([255 if value > 251 else value for value in palette])
+    reduced = image.quantize(255, Image.Quantize.FASTOCTREE)
+    # The octree would tint the background with its pale neighbours: white gets its own entry.
+    palette = (reduced.getpalette() or []) + [255] * 768
+    reduced.putpalette(palette[:765] + [255, 255, 255])
+    reduced.paste(255, mask=image.convert("L").point([0] * 255 + [255]))
     buffer = io.BytesIO()
     reduced.save(buffer, "png", dpi=(DPI, DPI))
     return buffer.getvalue()

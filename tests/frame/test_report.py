@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import shutil
 
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 
 from analysis_lib import parameters, paths, plots
 from analysis_lib.errors import InputError
@@ -108,6 +110,14 @@ def test_figure_files_repeat_byte_for_byte(report, figure_format):
         shutil.rmtree(report.folder)
     assert made[0] == made[1]
     assert figure_format.encode() in made[0][:300].lower()
+
+
+def test_pale_colours_do_not_tint_the_background():
+    figure, axes = plots.panels()
+    axes["A"].set_facecolor("#f7fbff")
+    assert (
+        Image.open(io.BytesIO(figures.as_png(figure))).convert("RGB").getpixel((0, 0)) == (255,) * 3
+    )
 
 
 def test_users_text_stays_text(report, tmp_path):
