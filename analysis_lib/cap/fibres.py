@@ -81,7 +81,7 @@ def peaks_1993(
     synchronisation = np.maximum(np.where(low, np.pi * cf**exponent, constant), rate)
 
     # Only type I is delayed by its threshold shift: that is the difference between M1 and M2.
-    level = level - np.where(kind == 0, shift_db, 0) - p["threshold_delays_peak"] * rise_db
+    level = level - np.where(kind == 0, shift_db + p["threshold_delays_peak"] * rise_db, 0)
     lead_db = np.array([p[f"lead_{band}_db"] for band in ("500_hz", "1_khz", "2_khz", "3_khz")])
     j = np.where(level > lead_db[np.searchsorted([0.5, 1, 2], cf)], -1, 1)
     t1 = _by_level("c1", level, p) * np.minimum(cf, p["low_cf_khz"]) ** -p["c2"]

@@ -36,7 +36,8 @@ def simulate(
     levels_db: click levels in dB nSL (above the normal guinea pig's CAP threshold), in any order.
         One number gives a dimension of length 1. From 0 dB down the trace is flat. Above 71 dB the
         model is extrapolated, and `attrs["note"]` says so; above 120 dB it is refused.
-    model: "1993" (chapter VII) or "1992" (chapter III, which has only type I losses).
+    model: "1993" (chapter VII) or "1992" (chapter III, which has only type I losses). "1993"
+        departs from its appendix once: `parameters={"early_periods": 3}` gives the printed rule.
     losses: bands of hearing loss; see `Loss`.
     parameters: changes to `default_parameters(model)`, such as `{"spread_ms": 0.2}` or
         `{"tail_db": {"III": 50}}`. One number for a parameter by type sets it for every type.

@@ -42,19 +42,25 @@ def test_1993_is_the_literal_appendix(ear):
     assert_same(cap.simulate(levels, losses=bands, time_ms=cap_1993.T), slow)
 
 
-def test_the_printed_early_peak_is_one_switch_away():
-    slow = [[cap_1993.cap(31, m, as_printed=True) for m in (1, -1)]]
-    assert_same(cap.simulate(31, parameters={"early_periods": 3}, time_ms=cap_1993.T), slow)
+@pytest.mark.parametrize("ear", ["normal", "M1", "III"])
+def test_the_appendix_to_the_letter_is_two_switches_away(ear):
+    levels, reading = [31, 41, 71], {"as_printed": True, "all_steps": True}
+    slow = [[cap_1993.cap(level, m, EARS[ear], **reading) for m in (1, -1)] for level in levels]
+    options = {"parameters": {"early_periods": 3, "threshold_delays_peak": 1}}
+    bands = [cap.Loss(*loss) for loss in EARS[ear]]
+    assert_same(cap.simulate(levels, losses=bands, time_ms=cap_1993.T, **options), slow)
 
 
-def test_no_peak_precedes_the_neural_delay():
+def test_our_departure_moves_just_the_peaks_that_precede_the_neural_delay():
     levels, cfs = np.arange(1, 72, 5), np.geomspace(0.25, 3, 40)
-    delay_ms = xr.DataArray(1.99 * np.exp(-0.0143 * levels), {"level_db": levels})
+    effective = xr.DataArray(levels, dims="level_db") - xr.DataArray([0, 10, 26], dims="sr")
+    delay_ms = 1.99 * np.exp(-0.0143 * effective)
     ours, printed = (
         cap.p_parameters(levels, cfs, parameters={"early_periods": n}).second_latency_ms - delay_ms
         for n in (1, 3)
     )
     assert ours.min() > 0 > printed.min()
+    assert ((abs(ours - printed) > 0) == (printed < 0)).all()
 
 
 def test_distribution_is_the_literal_one():

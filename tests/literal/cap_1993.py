@@ -1,6 +1,7 @@
 """The appendix of Versnel (1993), chapter VII, step by step and one fibre at a time.
 
 Slow on purpose. It shares no code and no table with analysis_lib. Times are in ms, rates per ms.
+`as_printed` undoes our departure in step v, and `all_steps` is the other reading of Eq. 1.
 """
 
 import math
@@ -59,7 +60,7 @@ def peak(fc, tp, ap, sp):
     return kappa * x**2 * np.exp(-x)
 
 
-def psth(fc, delta_l, l0, m, shift=0, kind="I", as_printed=False):
+def psth(fc, delta_l, l0, m, shift=0, kind="I", as_printed=False, all_steps=False):
     """Steps i to vii: P(t) of one fibre."""
     a, ls, b, c4, r = (100, 30, None, None, 0.4) if fc <= 3 else high_cf_row(kind, m)
 
@@ -83,7 +84,10 @@ def psth(fc, delta_l, l0, m, shift=0, kind="I", as_printed=False):
         sp = b
     sp = max(sp, ap)
 
-    level = l0 - delta_l - (shift if kind == "I" else 0)  # v; M2 shifts the amplitude only
+    if kind != "I":  # v; M2 applies Eq. 1 to the amplitude only
+        level = l0 - delta_l
+    elif not all_steps:
+        level = l0 - delta_l - shift
     column = 0 if level <= 41 else 1 if level <= 61 else 2
     if fc <= 3:
         t1 = C1[kind][column] * fc**-0.9 + (j(fc, level) / (2 * fc) if m == -1 else 0)
@@ -100,13 +104,13 @@ def psth(fc, delta_l, l0, m, shift=0, kind="I", as_printed=False):
         if 1 / fc < 1.0 and (ap + r * ap) / sp > 1:
             n = 2 if 2 / fc > 1.0 else 3
         tip = 0.5 * ((m + 1) + (m - 1) * j(fc, level)) * n / fc
-        if tip < 0 and not as_printed:  # our reading: never more than one period early
+        if tip < 0 and not as_printed:  # our departure: never more than one period early
             tip = -1 / fc
 
     return peak(fc, tp, ap, sp) + peak(fc, tp + tip, r * ap, sp)  # i
 
 
-def distribution(l0, m, losses=(), as_printed=False):
+def distribution(l0, m, losses=(), **reading):
     """Steps viii and ix: S(t). A loss is (low, high, shift, type).
 
     The fibres of one CF and one spontaneous-rate class are identical, so one is computed for all.
@@ -119,21 +123,17 @@ def distribution(l0, m, losses=(), as_printed=False):
             if low < fc <= high:
                 shift, kind = loss_db, loss_kind
         for fibres, delta_l in (25, 0), (9, 10), (6, 26):
-            total += fibres * psth(fc, delta_l, l0, m, shift, kind, as_printed)
+            total += fibres * psth(fc, delta_l, l0, m, shift, kind, **reading)
         k += 1
     lag = np.arange(-100, 101) * DT
     spread = np.exp(-(lag**2) / (2 * 0.15**2))
     return np.convolve(total, spread / spread.sum(), "same")
 
 
-def cap(l0, m, losses=(), as_printed=False):
+def cap(l0, m, losses=(), **reading):
     """Step x and Eq. 2: C(t) in µV."""
     x = np.arange(-150, 151) * DT - -0.06
     negative = 0.12 / 0.12 * x * np.exp(0.5 - x**2 / (2 * 0.12**2))
     positive = 0.09 / 0.16 * x * np.exp(0.5 - x**2 / (2 * 0.16**2))
-    return (
-        np.convolve(
-            distribution(l0, m, losses, as_printed), np.where(x < 0, negative, positive), "same"
-        )
-        * DT
-    )
+    unit = np.where(x < 0, negative, positive)
+    return np.convolve(distribution(l0, m, losses, **reading), unit, "same") * DT
