@@ -53,7 +53,7 @@ def peaks_1992(levels_db: np.ndarray, cf: np.ndarray, shift_db: np.ndarray, p: V
 
     constant = np.where(low, p["b_low_per_ms"], p["b_high_per_ms"])
     synchronisation = np.where(low & (cf <= p["half_period_khz"]), np.pi * cf, constant)
-    growth = np.where(low, p["a_low_per_s_db"], p["a_high_per_s_db"]) / 1000
+    growth = np.where(low, p["a_low_per_s_db"] / 1000, p["a_high_per_s_db"] / 1000)
     saturation = np.where(low, p["saturation_low_db"], p["saturation_high_db"])
     rate = growth * np.clip(level - _high_cf_rise_db(cf, p), 0, saturation)
     none = np.zeros(1)
