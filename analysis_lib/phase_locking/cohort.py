@@ -34,8 +34,9 @@ def histograms(
 ) -> dict[Condition, xr.DataArray]:
     """An `io_curve` for each (fibre, level_db, freq_khz) of a spike or period-histogram table.
 
-    Spikes count from `skip_ms` to the end of the tone. Histograms with more than `bins` bins are
-    coarsened. Silent trials give one bin, the spontaneous rate. Where no curve can be made, its
+    Spikes count from `skip_ms` to the end of the tone, less both ramps if `rise_ms` is given. Tones
+    of rarefaction polarity are turned by half a cycle. Histograms with at least twice `bins` bins
+    are coarsened. Silent trials give one bin, the spontaneous rate. Where no curve can be made, its
     rate is NaN and `attrs["status"]` says why.
     """
     if "freq_khz" not in table:
@@ -63,7 +64,8 @@ def _from_bins(rows: pd.DataFrame, bins: int) -> xr.DataArray:
     if rows.rate_per_s.isna().any() or off_grid.max() > (1 if phase.size > 200 else 0.4):
         return _unusable("bins do not cover one cycle evenly (give empty bins a rate of 0)")
     histogram = labelled(rows.rate_per_s, rows.get("exposure_s", np.nan), phase)
-    return coarsen(histogram, bins) if phase.size > bins else histogram
+    # Sharing out bins that are hardly finer would only smear them.
+    return coarsen(histogram, bins) if phase.size >= 2 * bins else histogram
 
 
 def _from_spikes(rows: pd.DataFrame, freq_khz: float, bins: int, skip_ms: float) -> xr.DataArray:
@@ -73,16 +75,24 @@ def _from_spikes(rows: pd.DataFrame, freq_khz: float, bins: int, skip_ms: float)
     counts, exposure_s = np.zeros(1 if silent else bins), 0.0
     # Trial numbers may restart with each duration or rise time.
     keys = [key for key in ("duration_ms", "rise_ms", "polarity") if key in rows]
-    for (duration_ms, *_), part in rows.groupby(keys, dropna=False):
-        n_trials, window_ms = part.trial.nunique(), (skip_ms, duration_ms)
+    for values, part in rows.groupby(keys, dropna=False):
+        tone = dict(zip(keys, values, strict=True))
+        # On a ramp the pressure is less than the level says, which would bias α downwards.
+        duration_ms, rise_ms = tone["duration_ms"], np.nan_to_num(tone.get("rise_ms", 0.0))
+        n_trials, window_ms = part.trial.nunique(), (max(skip_ms, rise_ms), duration_ms - rise_ms)
         if not duration_ms > 0 or not (silent or whole_cycles(freq_khz, window_ms) >= 1):
-            return _unusable("no whole cycle between skip_ms and the end of the tone")
+            return _unusable("no whole cycle in the steady part of the tone, after skip_ms")
         if silent:
             counts += part.time_ms.between(0, duration_ms, inclusive="left").sum()
             exposure_s += n_trials * duration_ms / 1000
         else:
+            turn_ms = 0.5 / freq_khz if tone.get("polarity") == "rarefaction" else 0.0
             one = period_histogram(
-                part.time_ms, freq_khz=freq_khz, n_trials=n_trials, window_ms=window_ms, bins=bins
+                part.time_ms + turn_ms,
+                freq_khz=freq_khz,
+                n_trials=n_trials,
+                window_ms=(window_ms[0] + turn_ms, window_ms[1] + turn_ms),
+                bins=bins,
             )
             counts += one.to_numpy() * one.exposure_s.to_numpy()
             exposure_s += float(one.exposure_s[0])
@@ -92,16 +102,26 @@ def _from_spikes(rows: pd.DataFrame, freq_khz: float, bins: int, skip_ms: float)
 def locking_p(curve: xr.DataArray) -> float:
     """The chance of so large a fundamental from a flat histogram.
 
-    Rayleigh's test where counts are known; otherwise an F test against the other harmonics.
+    Rayleigh's test where counts are known. Otherwise an F test of the deviance that the exponential
+    removes against the deviance that it leaves: the harmonics of a sharp peak are not noise.
     """
     rate = curve.to_numpy()
     count, strength = (rate * curve.exposure_s.to_numpy()).sum(), vector_strength(curve)
     if np.isfinite(count):
         return float(np.exp(-count * strength**2))
-    if rate.size < 5 or rate.var() == 0:
+    fit = fit_exponential(curve)
+    if fit.status != "ok" or np.ptp(rate) <= 1e-9 * rate.mean():
         return 1.0
-    share, dof = min(2 * (strength * rate.mean()) ** 2 / rate.var(), 1 - 1e-12), rate.size - 3
-    return float(special.fdtrc(2, dof, share / 2 / ((1 - share) / dof)))
+    flat, left = (
+        special.kl_div(rate, fitted).sum()
+        for fitted in (rate.mean(), fit.rate_per_s(curve.pressure_pa.to_numpy()))
+    )
+    # With two degrees of freedom on top, the F distribution's tail is a power.
+    chance = float(np.clip(left / flat, 0, 1) ** ((rate.size - 3) / 2))
+    if rate.all():
+        return chance
+    # A handful of spikes fools the F test. Beside empty bins, the lowest bin holds about one.
+    return max(chance, float(np.exp(-rate.sum() / rate[rate > 0].min() * strength**2)))
 
 
 def _fit(curve: xr.DataArray, method: str) -> ExponentialFit:
@@ -110,10 +130,12 @@ def _fit(curve: xr.DataArray, method: str) -> ExponentialFit:
         return ExponentialFit(curve.attrs["status"], nothing)
     if np.isnan(curve.level_db.item()):
         return ExponentialFit("silent trials", nothing)
+    fit = fit_exponential(curve, method=method)
     # Aligning a flat histogram with its own noise would always give a positive α.
-    if locking_p(curve) >= LOCKING_P and curve.to_numpy().any():
+    testable = fit.status == "ok" or np.isfinite(curve.exposure_s.to_numpy()).all()
+    if testable and locking_p(curve) >= LOCKING_P:
         return ExponentialFit("no phase locking", nothing)
-    return fit_exponential(curve, method=method)
+    return fit
 
 
 def fit_levels(curves: dict[Condition, xr.DataArray], *, method: str = "poisson") -> pd.DataFrame:

@@ -17,6 +17,7 @@ Mask = NDArray[np.bool_]
 MIN_POINTS = 5
 STRAY_DB = 15.0  # or five times the curve's jaggedness, if that is more
 STEP_OCTAVES = 1 / 20  # the frequency step over which a tip bends by about 1 dB
+LOW_FLANK, HIGH_FLANK, STEEPEST_TIP = -10.0, 30.0, 200.0  # dB per octave
 SMOOTH_POINTS = 20  # with fewer, the curve's own bends would pass for noise
 SMOOTH_NOISE_DB = 0.25
 RESAMPLES = 200
@@ -103,6 +104,8 @@ def _noise_db(x: Floats, level: Floats) -> float:
 def _stray(x: Floats, level: Floats) -> Mask:
     """Points far from their neighbours, in a direction in which neither side was heading."""
     n, limit = len(x), max(STRAY_DB, 5 * _noise_db(x, level))
+    steps = np.diff(x)
+    slopes = np.diff(level) / steps
 
     def expected(i: int, near: int, far: int) -> list[float]:
         if not 0 <= far < n:
@@ -110,10 +113,16 @@ def _stray(x: Floats, level: Floats) -> Mask:
         slope = (level[near] - level[far]) / (x[near] - x[far])
         return [level[near], level[near] + slope * (x[i] - x[near])]
 
+    def plunge(i: int) -> float:
+        """Between two flanks that fall towards it, a coarse step can hide most of a sharp tip."""
+        rises = slopes[i + 1] > HIGH_FLANK if i + 2 < n else level[i + 1] > level[i - 1]
+        between = i >= 2 and slopes[i - 2] < LOW_FLANK and rises
+        return STEEPEST_TIP * min(steps[i - 1], steps[i]) if between else 0.0
+
     stray = np.zeros(n, dtype=bool)
     for i in range(1, n - 1):
         guesses = expected(i, i - 1, i - 2) + expected(i, i + 1, i + 2)
-        stray[i] = level[i] < min(guesses) - limit or level[i] > max(guesses) + limit
+        stray[i] = level[i] < min(guesses) - limit - plunge(i) or level[i] > max(guesses) + limit
     # A flank may end as steeply upwards as it likes, so only a drop makes end points stray.
     for end in (np.arange(n), np.arange(n)[::-1]):
         for count in (1, 2):
@@ -122,7 +131,6 @@ def _stray(x: Floats, level: Floats) -> Mask:
             if heading_up and not stray[near]:
                 stray[run] |= all(level[i] < min(expected(i, near, far)) - limit for i in run)
     # A sweep that starts far above CF can catch one response long before the curve begins.
-    steps = np.diff(x)
     stray[-1] |= steps[-1] > max(0.5, 8 * np.median(steps))
     return stray
 
@@ -248,6 +256,7 @@ def tip(
 
     The bandwidth ends where each flank first climbs 10 dB above the tip. It is never extrapolated.
     Smoothing blunts a pointed tip: with 2 to 3 dB of scatter its Q10 comes out about 15% low, and
-    the interval holds the truth about 8 times in 10. A rounded tip has no such bias.
+    the interval holds the truth about 8 times in 10. At a Q10 above 10 it can be a third low, and
+    the threshold 4 dB high. A rounded tip has no such bias.
     """
     return find_tip(clean(freq_khz, threshold_db), rng)

@@ -12,7 +12,7 @@ from analysis_lib.paths import ROOT
     ("file", "old", "new", "sign"),
     [
         ("analysis_lib/acoustics.py", "REFERENCE_PA = 20e-6", "REFERENCE_PA = 21e-6", "9.391"),
-        ("data/printed/horst_2018.toml", "above = 10\n", "above = 100\n", "derived: 18 agree"),
+        ("data/printed/horst_2018.toml", "above = 10\n", "above = 100\n", "derived: 13 agree"),
     ],
     ids=["a model constant", "a verdict"],
 )

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
-from analysis_lib import acoustics, paths, readers
+from analysis_lib import acoustics, paths, readers, refractory
 from analysis_lib import phase_locking as pl
 from analysis_lib.cli import main
 from analysis_lib.errors import InputError
@@ -127,6 +127,43 @@ def test_every_awkward_condition_gets_a_status_and_no_number():
     }
     assert results.alpha_per_pa.isna().all()
     assert results.mean_rate_per_s["silent"] == pytest.approx(20)
+
+
+def binned_fit(rate, **options):
+    """The row of results for a histogram that gives rates but no exposure."""
+    phase = (np.arange(len(rate)) + 0.5) / len(rate)
+    table = pd.DataFrame({"phase_cycles": phase, "rate_per_s": rate})
+    curves = pl.histograms(table.assign(fibre="a", level_db=50.0, freq_khz=0.5), **options)
+    return pl.fit_levels(curves).iloc[0]
+
+
+@pytest.mark.parametrize(("bins", "depth"), [(6, 1), (8, 3), (16, 6), (32, 12), (33, 6), (50, 6)])
+def test_sharp_or_coarse_histograms_without_counts_are_fitted(bins, depth):
+    row = binned_fit(0.1 * np.exp(depth * np.cos(2 * np.pi * (np.arange(bins) / bins - 0.3))))
+    assert (row.status, row.bins_used) == ("ok", bins)
+    assert row.alpha_per_pa * PEAK_PA == pytest.approx(depth, rel=0.01)
+
+
+def test_flat_histograms_without_counts_are_not_fitted():
+    rng = np.random.default_rng(0)
+    flat = [np.full(32, 7.0), *rng.poisson(15, (40, 32)), *rng.poisson(1, (40, 32))]
+    assert {binned_fit(rate.astype(float)).status for rate in flat} == {"no phase locking"}
+    five_spikes = np.bincount([0, 1, 2, 3, 3], minlength=32) * 4.0
+    assert binned_fit(five_spikes).status == "no phase locking"
+    assert binned_fit([12.0, 140, 96, 0]).status == "too few points"
+
+
+def test_ramps_are_left_out_and_opposite_polarities_add():
+    rng, time_ms, parts = np.random.default_rng(0), np.arange(0, 100, 0.01) + 0.005, []
+    for sign, polarity, rise_ms in ((1, "condensation", 25), (-1, "rarefaction", 15)):
+        ramp = np.sin(np.pi / 2 * np.minimum(np.minimum(time_ms, 100 - time_ms) / rise_ms, 1)) ** 2
+        drive = 30 * np.exp(2 * sign * ramp * np.sin(np.pi * time_ms))
+        trial, spike_ms = refractory.spike_trains(drive, dt_ms=0.01, n_trials=1000, rng=rng)
+        tone = {"polarity": polarity, "rise_ms": rise_ms, "duration_ms": 100, "freq_khz": 0.5}
+        parts.append(pd.DataFrame({"trial": trial, "time_ms": spike_ms, "level_db": 50, **tone}))
+    row = pl.fit_levels(pl.histograms(readers.read_spikes(pd.concat(parts)))).iloc[0]
+    found = row.alpha_per_pa * PEAK_PA, row.mean_rate_per_s
+    assert found == pytest.approx((2, 30 * special.i0(2)), rel=0.04)
 
 
 def test_spikes_and_their_histograms_give_the_same_fits():

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from analysis_lib import tuning
 from analysis_lib.errors import InputError
+from analysis_lib.simulate.tuning import template_curve
 
 OCTAVES = np.arange(-36, 13) / 24
 FREQ = 4 * 2**OCTAVES
@@ -23,6 +24,15 @@ def test_a_sharp_tip_in_a_sparse_curve_is_neither_stray_nor_smoothed():
     level = [75, 74, 75, 70, 55, 40, 10, 50, 80, 90, 95]
     assert len(tuning.clean(freq, level).stray_khz) == 0
     assert tuning.tip(freq, level).threshold_db == pytest.approx(10, abs=2)
+
+
+@pytest.mark.parametrize("per_octave", [3, 4])
+def test_a_sharp_tip_between_coarse_steps_is_not_stray(per_octave):
+    freq = 8 * 2 ** (np.arange(-15, 4) / per_octave)
+    curve = template_curve(8, 12, alpha=0.005, beta_per_db=0.07, freq_khz=freq)
+    tip = tuning.tip(*curve)
+    assert (tip.cf_khz, tip.threshold_db) == pytest.approx((8, 12))
+    assert tuning.ftc_type(*curve) == "normal"
 
 
 @pytest.mark.parametrize("where", [[0], [-1], [10], [-2, -1], [0, 1]])
