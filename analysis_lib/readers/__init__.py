@@ -13,6 +13,7 @@ is no such column). `attrs["notes"]` says what was dropped, ignored or assumed, 
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import pandas as pd
 
@@ -31,14 +32,23 @@ __all__ = [
 
 
 def read_spikes(
-    source: Source, *, columns: Columns = None, require: Iterable[str] = (), **constants: object
+    source: Source,
+    *,
+    columns: Columns = None,
+    require: Iterable[str] = (),
+    needs_duration: bool = True,
+    **constants: object,
 ) -> pd.DataFrame:
     """One spike a row: `fibre`, `level_db`, `duration_ms`, `trial` and `time_ms` from onset.
 
     Optional: `freq_khz`, `rise_ms`, `polarity`. A trial without spikes is one row whose time is
-    NaN. A silent trial has a NaN level, and may lack the optional values too.
+    NaN. A silent trial has a NaN level, and may lack the optional values too. With
+    `needs_duration=False`, as for clicks, `duration_ms` is optional as well.
     """
-    return table.read(schema.SPIKES, source, columns, require, constants)
+    layout = schema.SPIKES
+    if not needs_duration:
+        layout = replace(layout, optional=(*layout.optional, "duration_ms"))
+    return table.read(layout, source, columns, require, constants)
 
 
 def read_latencies(

@@ -32,6 +32,7 @@ _RANGES = {
     "phase_cycles": (-1, 2),
     "voltage_uv": (-1e7, 1e7),
 }
+_EARLY_MS = 0.5  # no fibre answers sooner
 _LATE_MS = 1500  # a click latency of 1.5 ms, mistaken for seconds
 _IF_EMPTY = {
     "fibre": "Repeat the name in every row.",
@@ -128,25 +129,30 @@ def _wrap_phases(raw: RawTable, frame: pd.DataFrame) -> None:
 def _check_spike_unit(
     raw: RawTable, frame: pd.DataFrame, starts: np.ndarray, n_spikes: int
 ) -> None:
-    times, durations = frame["time_ms"].to_numpy(), frame["duration_ms"].to_numpy()
+    times = frame["time_ms"].to_numpy()
+    durations = np.broadcast_to(frame.get("duration_ms", np.nan), times.shape)
     latest = max(np.nanmax(times), -np.nanmin(times))
     if latest > _LATE_MS:
-        late = np.abs(times) > np.maximum(50 * durations, _LATE_MS)
+        late = np.abs(times) > np.fmax(50 * durations, _LATE_MS)
         if late.sum() > n_spikes / 2:
+            known = not np.isnan(duration := durations[late][0])
             raise raw.error(
-                f"most spike times are far beyond the stimulus: here {times[late][0]:g} ms for a "
-                f"duration of {durations[late][0]:g} ms. {_unit_cure('time_ms')} Count times from "
-                "each stimulus onset, and check the duration's unit too.",
+                f"most spike times are far beyond the stimulus: here {times[late][0]:g} ms"
+                + (f" for a duration of {duration:g} ms" if known else "")
+                + f". {_unit_cure('time_ms')} Count times from each stimulus onset"
+                + (", and check the duration's unit too." if known else "."),
                 _first(frame, late),
             )
-    if n_spikes >= 5 and latest <= durations.max() / 50:
+    known = not np.isnan(longest := np.fmax.reduce(durations))
+    if n_spikes >= 5 and latest <= (longest / 50 if known else _EARLY_MS):
         # Seconds labelled as milliseconds: before any latency, or within the refractory period.
         gaps = np.diff(times)[~starts[1:]]
         intervals = gaps[gaps > 0]
-        if latest < 0.5 or (intervals.size >= 3 and np.median(intervals) < 0.2):
+        if latest < _EARLY_MS or (intervals.size >= 3 and np.median(intervals) < 0.2):
             raise raw.error(
-                f"all spike times lie within {latest:g} ms of the onset of a stimulus that lasts "
-                f"{durations.max():g} ms. {_unit_cure('time_ms')}"
+                f"all spike times lie within {latest:g} ms of the onset"
+                + (f" of a stimulus that lasts {longest:g} ms" if known else "")
+                + f". {_unit_cure('time_ms')}"
             )
 
 

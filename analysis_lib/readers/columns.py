@@ -1,6 +1,7 @@
 """One raw table to a frame with the library's column names and units."""
 
 import json
+import re
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -88,6 +89,11 @@ def _fibres(raw: RawTable, cells: pd.DataFrame, positions: list[int]) -> pd.Cate
     return parts[0]
 
 
+def _may_name_fibres(header: str) -> bool:
+    is_cell = re.fullmatch(r"(cell|neurone?)(id|no|number|name)?", headers.squashed(header))
+    return bool(is_cell) or "fibre" in headers.named_columns([header], {})
+
+
 def _check_subjects(
     raw: RawTable, fibres: pd.Series | None, subjects: pd.DataFrame, own: list[str]
 ) -> None:
@@ -109,7 +115,10 @@ def _check_subjects(
 def _convert(raw: RawTable, matched: Matched, subjects: list[int]) -> pd.DataFrame:
     wanted = {i: COLUMNS[name].text for name, (positions, _) in matched.items() for i in positions}
     cells = raw.load(dict.fromkeys(subjects, True) | wanted)
-    numbers = values.numbers(raw, {i: cells[i] for i, text in wanted.items() if not text})
+    numeric = {i: cells[i] for i, text in wanted.items() if not text}
+    for i in set(matched["trial"][0] if "trial" in matched else ()) & set(numeric):
+        numeric[i] = values.trial_numbers(raw, numeric[i], raw.headers[i])
+    numbers = values.numbers(raw, numeric)
     result = {}
     for name, (positions, found) in matched.items():
         first, header = positions[0], raw.headers[positions[0]].strip()
@@ -152,12 +161,14 @@ def extract(raw: RawTable, table: Table, renames: Renames, needed: Collection[st
     matched = headers.match(raw, table, renames)
     _check_present(raw, table, [name for name in needed if name not in matched], renames)
     # An extra such as "CF" without a unit is only ignored: unlike "freq", it tells no rows apart.
-    extras = set(table.optional) - {*needed, *renames, "freq_khz", "rise_ms"}
+    extras = set(table.optional) - {*needed, *renames, "freq_khz", "rise_ms", "duration_ms"}
     matched = {n: m for n, m in matched.items() if m[1].unit is not None or n not in extras}
     headers.check_units(raw, matched)
     used = {i for positions, _ in matched.values() for i in positions}
     unused = {i: h.strip() for i, h in enumerate(raw.headers) if i not in used and h.strip()}
     subjects = [i for i, header in unused.items() if headers.squashed(header) in SUBJECTS]
+    if "fibre" not in renames:  # nor may two cells be pooled for want of a known header
+        subjects += [i for i, header in unused.items() if _may_name_fibres(header)]
     unchecked = renames.get("fibre") == (("", ()))  # the user left the fibre column out
     frame = _without_empty_rows(raw, _convert(raw, matched, [] if unchecked else subjects))
     if frame.empty:
