@@ -24,6 +24,7 @@ _PARAMETERS = [  # model, column, label, logarithmic
     ("leaky", "pc_pa", "Gain or loss Pc (µPa)", False),
     ("leaky", "lmin_ms", "Minimum latency (ms)", False),
 ]
+_SLANTED: dict = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
 _FEW = 12  # fibres that can be named on an axis
 _MODEL_NAMES = [name.replace("_", " ") for name in MODELS]
 
@@ -185,7 +186,7 @@ def exclusions(points: pd.DataFrame) -> Figure:
 
 def comparison(results: pd.DataFrame) -> Figure:
     """What each model leaves unexplained, and how often it wins."""
-    figure, ax = plots.panels("AB", size=(10, 3.6))
+    figure, ax = plots.panels("ABC", size=(10, 3.6), width_ratios=[3, 2, 2])
     rms = 100 * np.sqrt(results["log_variance"].to_numpy().reshape(-1, len(MODELS)))
     rms = rms[np.isfinite(rms).all(axis=1)]
     if len(rms):
@@ -198,16 +199,21 @@ def comparison(results: pd.DataFrame) -> Figure:
             ax["A"].plot(*dots, "o", ms=2.5, mew=0, alpha=max(0.25, min(1, 60 / len(rms))))
             ax["A"].hlines(np.median(rms, axis=0), places - 0.38, places + 0.38, "black", zorder=3)
         _log_scale(ax["A"], "y", rms)
-        ax["A"].set_xticks(places, _MODEL_NAMES, rotation=20)
+        ax["A"].set_xticks(places, _MODEL_NAMES, **_SLANTED)
     else:
-        _nothing(ax["A"], "No fibre's tones can separate the models")
+        _nothing(ax["A"], "no fibre could be compared")
     ax["A"].set_ylabel("RMS error of latency (%)")
-    counts = pd.crosstab(results["model"], results["verdict"])
-    counts = counts.reindex(index=list(MODELS), columns=list(VERDICTS), fill_value=0)
     palette = [plots.COLOURS[0], plots.COLOURS[5], plots.COLOURS[4], "#CCCCCC"]
-    _stacked(ax["B"], counts.reset_index(drop=True), palette, 0.8)
-    ax["B"].set_xticks(range(len(MODELS)), _MODEL_NAMES, rotation=20)
-    ax["B"].set_ylabel("Fibres")
+    for axis, column, title in [
+        (ax["B"], "verdict", "Latencies as measured"),
+        (ax["C"], "verdict_corrected", "Latencies corrected"),
+    ]:
+        counts = pd.crosstab(results["model"], results[column])
+        counts = counts.reindex(index=list(MODELS), columns=list(VERDICTS), fill_value=0)
+        _stacked(axis, counts.reset_index(drop=True), palette, 0.8)
+        axis.set_xticks(range(len(MODELS)), _MODEL_NAMES, **_SLANTED)
+        axis.set(ylabel="Fibres", title=title)
+    ax["B"].legend().remove()
     return figure
 
 
