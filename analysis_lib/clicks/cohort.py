@@ -17,7 +17,11 @@ __all__: list[str] = []
 
 MIN_TRIALS = 10  # to resample
 SPARE_BINS = 4  # after the last spike, so that a peak which ends the data is still whole
+QUIET_START = 0.25  # of the time to a fibre's last spike
 BATCH_VALUES = 2**20  # resampled at once, which bounds the memory
+WEAK_SPIKES = 10  # in the highest smoothed bin
+WEAK_CONTRAST = 6  # of the peak, over the median rate
+WEAK_RATIO = 4  # between the ends of the synchronisation's interval
 HALVES = np.array([-0.5, 0.5])
 MEASURES = {
     "peak_latency_ms": "latency_ms",
@@ -54,8 +58,9 @@ def histograms(
 
     The window shrinks to the time that was recorded, since an unrecorded stretch would pass for
     silence and make spontaneous firing look like a response. It ends soon after the table's last
-    spike, or at a fibre's `duration_ms` if none of its spikes is later. It opens before
-    the click only as far as the table has spikes there.
+    spike, or at a fibre's `duration_ms` if none of its spikes is later. A fibre that is silent
+    long before its first spike may be silent after its last, so there `duration_ms` is trusted.
+    The window opens before the click only as far as the table has spikes there.
     """
     return {sweeps.condition: sweeps.psth() for sweeps in _split(table, bin_ms, window_ms)}
 
@@ -71,8 +76,10 @@ def measure_peaks(
     """One row for each PSTH of `histograms`: its dominant peak, 95% intervals and a status.
 
     The intervals are percentiles over resampled trials; the latency's is widened by half a bin.
-    The highest of noisy bins is too high, and resampling would add that bias a second time, so the
-    other intervals are scaled to put their median on the estimate.
+    Noise makes a peak too high and ends it too soon, so the other intervals also allow for the bias
+    that resampling shows. On simulated peaks they hold the noise-free value about 94 times in 100,
+    but as few as 75 where `weak_peak` is true: the highest bin has fewer than 10 spikes or less
+    than 6 times the median rate, or the synchronisation is not known to a factor of 4.
 
     Every condition draws the same random numbers, so its row does not depend on the others or on
     the number of workers, which `joblib.parallel_config` sets.
@@ -117,8 +124,9 @@ def _split(table: pd.DataFrame, bin_ms: float, window_ms: tuple[float, float]) -
         stop_ms = (
             own_ms + spare_ms if own_ms > duration_ms or np.isnan(duration_ms) else duration_ms
         )
-        stop_ms = np.fmin(stop_ms, latest_ms + spare_ms) + 1e-9
-        last = np.searchsorted(edges_ms, stop_ms, side="right") - 1  # NaN sorts last
+        if not own.time_ms.min() > QUIET_START * own_ms:
+            stop_ms = np.fmin(stop_ms, latest_ms + spare_ms)
+        last = np.searchsorted(edges_ms, stop_ms + 1e-9, side="right") - 1  # NaN sorts last
         least = np.flatnonzero(edges_ms[1:] > 0)[:SPARE_BINS][-1] + 1
         window = float(edges_ms[first]), float(edges_ms[max(last, least)])
         for (level_db, name), rows in own.groupby(["level_db", "polarity"], dropna=False):
@@ -143,9 +151,13 @@ def _row(sweeps: Sweeps, n_resamples: int, seed: int) -> dict[str, Any]:
             if name == "latency_ms":
                 ends = np.array([min(low, value), max(high, value)]) + sweeps.bin_ms * HALVES
             else:
-                ends = np.array([low, high]) * value / middle
+                ends = _with_bias(value, low, middle, high)
         row |= {column: value, f"{column}_low": ends[0], f"{column}_high": ends[1]}
+    few = found.rate_per_s * sweeps.n_trials * sweeps.bin_ms / 1000 < WEAK_SPIKES
+    faint = found.rate_per_s < WEAK_CONTRAST * np.median(spikes.three_point(psth.values))
+    vague = row["synchronisation_per_ms_high"] > WEAK_RATIO * row["synchronisation_per_ms_low"]
     return row | {
+        "weak_peak": bool(few or faint or vague),
         "n_trials": sweeps.n_trials,
         "n_spikes": round(float(psth.values.sum()) * sweeps.n_trials * sweeps.bin_ms / 1000),
         "mean_rate_per_s": psth.values.mean(),
@@ -153,6 +165,18 @@ def _row(sweeps: Sweeps, n_resamples: int, seed: int) -> dict[str, Any]:
         "window_stop_ms": sweeps.window_ms[1],
         "status": status,
     }
+
+
+def _with_bias(value: float, low: float, middle: float, high: float) -> np.ndarray:
+    """An interval for a positive measure, from its percentiles over resampled trials.
+
+    It spans the percentiles, centred on the estimate, and their mirror image on a log scale (the
+    basic bootstrap interval). Resampling shows only part of a maximum's bias, so the side that
+    the bias points away from is moved out by it once more.
+    """
+    bias = middle / value
+    ends = [low / bias, high / bias, *(value**2 / end for end in (low, high) if end > 0)]
+    return np.array([min(ends) / max(bias, 1), max(ends) / min(bias, 1)])
 
 
 def _resample(

@@ -15,6 +15,7 @@ __all__ = ["Peak", "dominant_peak"]
 FALSE_ALARMS = 0.001  # the most that spontaneous activity alone may pass for a response
 TROUGH = 0.5  # a dip ends the peak only if it is below this share of the peak's height
 CLIMB = 1.5  # and only if the rate then climbs by this many standard errors
+SHORT_BINS = 64
 FOOT = 0.01  # without a dip, the peak ends at this share of its height above the background
 
 
@@ -155,9 +156,11 @@ def _chance(counts: np.ndarray, top: int, expected: float | None) -> float:
     """An upper bound on the chance that steady firing crowds as many spikes anywhere.
 
     Windows of 3, 5, 9, ... bins round the top are tried, and every window and place that could
-    have been tried is paid for (Bonferroni).
+    have been tried is paid for (Bonferroni). They span up to a quarter of the PSTH, or half of a
+    short one, which a response may fill.
     """
-    reach = 2 ** np.arange(max(1, int(math.log2(counts.size / 4))))
+    doublings = int(math.log2(counts.size / 4))
+    reach = 2 ** np.arange(max(1, doublings + (counts.size < SHORT_BINS)))
     first, last = np.maximum(top - reach, 0), np.minimum(top + reach + 1, counts.size)
     total = np.r_[0, np.cumsum(counts)].astype(int)
     inside, width = total[last] - total[first], last - first

@@ -15,14 +15,14 @@ from analysis_lib.simulate import clicks as stand_in
 MEASURES = ["peak_latency_ms", "peak_rate_per_s", "peak_area_spikes", "synchronisation_per_ms"]
 
 
-def sweeps(rng, *, n=200, area=0.6, spont_per_s=40, stop_ms=10, **labels):
-    """A Gaussian peak at 2.01 ms with a deviation of 0.12 ms, on steady firing."""
+def sweeps(rng, *, n=200, area=0.6, sd_ms=0.12, spont_per_s=40, stop_ms=10, **labels):
+    """A Gaussian peak at 2.01 ms, on steady firing."""
     fired = np.flatnonzero(rng.random(n) < area)
     steady = rng.poisson(n * spont_per_s * stop_ms / 1000)
     trial = np.r_[np.arange(n), fired, rng.integers(n, size=steady)]
     times = [
         np.full(n, np.nan),
-        rng.normal(2.01, 0.12, fired.size),
+        rng.normal(2.01, sd_ms, fired.size),
         rng.uniform(0, stop_ms, steady),
     ]
     usual = {"fibre": "a", "level_db": 50.0, "polarity": "condensation", "duration_ms": stop_ms}
@@ -42,6 +42,45 @@ def test_intervals_cover_the_closed_form():
         assert ((low <= truth) & (truth <= high)).mean() >= 0.87, column
         assert results[column].between(low, high).all()
         assert (high - low).median() < 0.5 * truth
+
+
+def test_intervals_of_a_weak_broad_peak_allow_for_its_bias_and_say_it_is_weak():
+    rng, area, sd_ms = np.random.default_rng(9), 0.2, 0.3
+    shape = {"area": area, "sd_ms": sd_ms, "spont_per_s": 0}
+    results = measure(pd.concat(sweeps(rng, fibre=str(i), **shape) for i in range(100)))
+    results, width_ms = results[results.status == "ok"], np.sqrt(2 * np.pi) * sd_ms
+    assert len(results) > 80 and results.weak_peak.all()
+    truths = [2.01, 1000 * area / width_ms, area, 1 / width_ms]
+    for column, truth in zip(MEASURES, truths, strict=True):
+        covered = (results[f"{column}_low"] <= truth) & (truth <= results[f"{column}_high"])
+        assert covered.mean() >= 0.8, column
+    assert not measure(sweeps(rng)).weak_peak.item()
+
+
+def test_a_peak_from_one_trial_has_finite_intervals():
+    times_ms = np.r_[np.linspace(2, 2.1, 12), np.full(19, np.nan)]
+    trial = np.r_[np.zeros(12), 1:20]
+    row = measure(pd.DataFrame({"fibre": "a", "level_db": 50, "trial": trial, "time_ms": times_ms}))
+    assert row.peak_rate_per_s_low.item() == 0 and np.isfinite(row.peak_rate_per_s_high.item())
+    assert row.weak_peak.item()
+
+
+def test_click_files_may_lack_a_duration(tmp_path):
+    table = sweeps(np.random.default_rng(10), n=30).dropna()
+    bare = table.drop(columns="duration_ms")
+    with pytest.raises(InputError, match="no column duration_ms"):
+        readers.read_spikes(bare)
+    read = readers.read_spikes(bare, needs_duration=False)
+    pd.testing.assert_frame_equal(read, readers.read_spikes(table).drop(columns="duration_ms"))
+    table.to_csv(tmp_path / "a.csv", index=False)
+    bare.assign(fibre="b").to_csv(tmp_path / "b.csv", index=False)
+    both = measure(readers.read_spikes(tmp_path, needs_duration=False))
+    assert both.peak_latency_ms.nunique() == 1 and both.status.tolist() == ["ok", "ok"]
+    for scale, message in {1e-3: "all spike times lie within", 1e3: "far beyond"}.items():
+        with pytest.raises(InputError, match=message):
+            readers.read_spikes(bare.assign(time_ms=bare.time_ms * scale), needs_duration=False)
+    with pytest.raises(InputError, match="unit"):
+        readers.read_spikes(bare.assign(duration=10), needs_duration=False)
 
 
 def test_a_row_ignores_row_order_other_fibres_and_workers():
@@ -80,6 +119,21 @@ def test_an_unrecorded_stretch_is_not_taken_for_silence(duration_ms):
     row = measure(table, window_ms=(-6, 20)).iloc[0]
     assert row.status == "no response"
     assert row.window_start_ms == 0 and row.window_stop_ms == pytest.approx(4, abs=0.25)
+
+
+def test_a_fibre_without_spontaneous_spikes_responds():
+    rng = np.random.default_rng(11)
+    few = measure(sweeps(rng, n=8, area=1, spont_per_s=0)).iloc[0]
+    assert few.window_stop_ms == 9.96 and few.peak_latency_ms == pytest.approx(2.01, abs=0.2)
+    shape = {"n": 100, "area": 0.5, "sd_ms": 0.3, "spont_per_s": 0}
+    broad = pd.concat(sweeps(rng, fibre=str(i), **shape) for i in range(60))
+    broad = broad.assign(time_ms=broad.time_ms - 0.5).drop(columns="duration_ms")
+    assert (measure(broad, n_resamples=40).status == "ok").mean() > 0.9
+
+
+def test_a_low_peak_on_fast_spontaneous_firing_is_weak_however_many_the_trials():
+    table = sweeps(np.random.default_rng(12), n=5000, area=0.08, spont_per_s=100)
+    assert measure(table, n_resamples=40)[["status", "weak_peak"]].values.tolist() == [["ok", True]]
 
 
 def test_identical_spike_times_are_a_whole_peak():
