@@ -16,6 +16,7 @@ EXPECTED = 3.5  # times the noise, for a trough where another trace says that it
 SHARE = 0.4  # of the largest trough: an earlier one of this size is N1, and the largest is N2
 ALIKE = 0.75  # the correlation at which two levels show the same waveform
 LATER_PEAK = 4.0  # times the noise, for P1 and N2 to stand out on both sides
+SILENCE = 25.0  # times the rms before it, for a trough whose own tail passes for noise
 
 
 def _within(trace: Trace, window: Window, *, ringing: bool = False) -> list[Trough]:
@@ -51,6 +52,7 @@ def follow(traces: Mapping[float, Trace], window: Window) -> dict[float, tuple[T
     From the highest level down, a trough counts if it stands out from the trace's own noise; or,
     less far, if it lies just after N1 of the level above. Where the response fills the record, the
     quietest traces give the noise, provided that the neighbouring level shows the same waveform.
+    Failing that, a response that dies away counts if the record is nearly silent before it.
     """
     levels = sorted(traces, reverse=True)
     spreads = [robust_rms(t.band[t.live]) for t in traces.values() if t.live.mean() > 0.2]
@@ -83,6 +85,13 @@ def follow(traces: Mapping[float, Trace], window: Window) -> dict[float, tuple[T
             and _likeness(trace, traces[levels[rank + 1]], largest.time_ms) >= ALIKE
         ):
             found[level] = _first_large(troughs, largest, floor_uv, 5), floor_uv
+        leads = largest.time_ms < trace.time_ms[trace.unblanked][0] + 0.8
+        # A blanked start is silent too, so then only a trough that follows it at once will do.
+        if level in found or (largest.size_uv >= 4 * noise_uv and (leads or trace.unblanked[0])):
+            fallback = _first_large(troughs, largest, noise_uv, sure), noise_uv
+            first, noise_uv = found.get(level, fallback)
+            if first.size_uv >= SILENCE * trace.lead_in_uv(first.time_ms):
+                found[level] = first, min(noise_uv, first.size_uv / SILENCE)
     return found
 
 
@@ -130,11 +139,14 @@ def measure(trace: Trace, n1: Trough, noise_uv: float) -> dict[str, Any]:
     needed_uv = max(LATER_PEAK * noise_uv, 0.01 * n1.size_uv)
     p1 = _next(trace, +1, n1.index, n1.time_ms + 1.5, needed_uv / 2)
     n2 = _next(trace, -1, p1, n1.time_ms + 2.0, needed_uv) if p1 else None
-    if p1 is None:  # a plateau has no prominent peak: take its top, if that clears the baseline
-        peaks, _ = trace.extrema(+1)
-        peaks = peaks[(peaks > n1.index) & (trace.time_ms[peaks] <= n1.time_ms + 1.5)]
-        heights = (trace.smooth - baseline)[peaks]
-        p1 = int(peaks[np.argmax(heights)]) if np.any(heights > needed_uv) else None
+    peaks, prominence = trace.extrema(+1)
+    heights = (trace.smooth - baseline)[peaks]
+    clear = heights > max(needed_uv, 3 * scatter_uv)
+    # The way back from N1 always ends in some wiggle. Without an N2, P1 must be more than that.
+    if n2 is None and p1 not in peaks[clear | (prominence >= 1.25 * needed_uv)]:
+        # A plateau has no prominent peak: take its top, if that clears the baseline.
+        clear &= (peaks > n1.index) & (trace.time_ms[peaks] <= n1.time_ms + 1.5)
+        p1 = int(peaks[clear][np.argmax(heights[clear])]) if clear.any() else None
 
     row: dict[str, Any] = {"noise_uv": scatter_uv, "status": "ok"}
     for name, index, sign in (("n1", n1.index, -1), ("p1", p1, +1), ("n2", n2, -1)):
@@ -159,10 +171,14 @@ def measure(trace: Trace, n1: Trough, noise_uv: float) -> dict[str, Any]:
         return {"status": "gap in the record at N1"}
 
     lead_uv = trace.band[trace.between(n1.time_ms - 1, n1.time_ms)].max()
+    removed = trace.smooth - trace.raw
+    lost_uv = np.interp(row["n1_latency_ms"], trace.time_ms, removed)
+    rings = trace.ripple_uv[n1.index] > max(0.6 * n1.size_uv, 3 * np.median(trace.ripple_uv))
     doubts = {
         "a gap in the record was bridged": bool(trace.gaps_ms),
-        "fast ringing overlaps N1": trace.ripple_uv[n1.index]
-        > max(0.6 * n1.size_uv, 3 * np.median(trace.ripple_uv)),
+        "fast ringing overlaps N1": rings,
+        "the filter takes over 5% off N1: see lowpass_khz": not rings
+        and lost_uv > max(0.05 * (depth_uv + lost_uv), 4 * robust_rms(removed)),
         "a larger positive wave comes first (a microphonic, or an inverted recording)": lead_uv
         > n1.size_uv + 2 * noise_uv,
     }

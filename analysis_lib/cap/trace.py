@@ -63,6 +63,11 @@ class Trace:
             np.diff(self.raw, prepend=np.nan) == 0, [1] * self._samples(0.5)
         )
         self.live = ~still
+        # Nor does a start that was blanked to hide the stimulus artefact, however short the record.
+        moves = int(np.argmax(self.raw != self.raw[0]))
+        abrupt = abs(self.raw[moves] - self.raw[0]) > 0.01 * np.ptp(self.raw)
+        blanked = abrupt and 0.3 <= moves * self.dt_ms <= 1.5 and self.live[-1]
+        self.unblanked = np.arange(count) >= (moves if blanked else 0)
         # A drift shows over long and short lags alike; a step or a response does not.
         self.slope = np.median([0, *(_slope(self.time_ms, self.raw, parts) for parts in (2, 12))])
         line = self.slope * self.time_ms
@@ -121,12 +126,18 @@ class Trace:
     def quiet(self, n1_ms: float) -> np.ndarray:
         """The samples outside the response; in a short record, the 30% farthest from it."""
         distance = np.abs(self.time_ms - n1_ms - np.mean(RESPONSE_MS))
-        quiet = distance >= min(np.ptp(RESPONSE_MS) / 2, np.quantile(distance, 0.7))
+        reach_ms = min(np.ptp(RESPONSE_MS) / 2, np.quantile(distance[self.unblanked], 0.7))
+        quiet = self.unblanked & (distance >= reach_ms)
         live = quiet & self.live
         return live if live.sum() * self.dt_ms >= 0.8 else quiet
 
     def noise_uv(self, n1_ms: float) -> float:
         return max(robust_rms(self.band[self.quiet(n1_ms)]), self.resolution_uv)
+
+    def lead_in_uv(self, n1_ms: float) -> float:
+        """The unfiltered rms up to 0.8 ms before N1; infinite if too little is there."""
+        lead = self.raw[self.time_ms <= n1_ms - 0.8]
+        return float(lead.std()) if lead.size >= max(4, self._samples(0.3)) else math.inf
 
     def criterion(self, n1_ms: float) -> float:
         """How many times the noise a trough must be, when it could have lain anywhere.

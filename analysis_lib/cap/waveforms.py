@@ -126,6 +126,9 @@ def _ear(
                     row = _one_of_a_pair(trace, means[level], *in_means[level], window)
             elif level in found:
                 row = picking.measure(trace, *found[level])
+            if isinstance(trace, Trace) and trace.dt_ms > 0.15:
+                doubt = "coarse sampling can hide a narrow N1"
+                row["note"] = _joined(row.get("note", ""), doubt)
             yield level, str(polarity), row
 
 

@@ -176,6 +176,32 @@ def test_n1_is_the_first_large_trough_and_a_missing_n2_stays_empty(rng):
     assert np.isnan(waveforms.pick(T, 50 * wave(n2=0) + noise(rng)).n2_latency_ms)
 
 
+def test_a_lone_n1_gets_no_p1_from_the_noise(rng):
+    picks = pd.DataFrame(waveforms.pick(T, noise(rng) - 30 * bump(1.5)) for _ in range(40))
+    assert (picks.status == "ok").all()
+    assert picks.p1_latency_ms.notna().sum() <= 4
+
+
+@pytest.mark.parametrize("noise_uv", [0, 1])
+def test_a_response_that_fills_a_short_record_is_found_after_silence(noise_uv, rng):
+    time = T[:250]
+    since = np.clip(time - 1.1, 0, None)
+    damped = -np.sin(2 * np.pi * since) * np.exp(-since / 2)
+    first_ms = 1.1 + np.arctan(4 * np.pi) / (2 * np.pi)
+    picks = waveforms.pick(time, 100 * damped + noise_uv * noise(rng)[:250])
+    assert picks[LATENCIES].tolist() == pytest.approx(first_ms + np.array([0, 0.5, 1]), abs=0.03)
+
+
+def test_the_filter_and_coarse_sampling_are_named_when_they_matter():
+    narrow = -bump(1.5, 0.08)
+    assert "lowpass_khz" in waveforms.pick(T, narrow).note
+    wider_band = waveforms.pick(T, narrow, lowpass_khz=8)
+    assert (wider_band.note, wider_band.n1_amplitude_uv) == ("", pytest.approx(1, rel=0.01))
+    fine = table(lambda *_: wave(), [60])
+    assert waveforms.measure(fine).note[0] == ""
+    assert "coarse" in waveforms.measure(fine[::10]).note[0]
+
+
 def test_a_trough_between_positive_waves_has_no_amplitude():
     picks = waveforms.pick(T, 50 * (bump(1.5, 0.3) + bump(2.5, 0.3)))
     assert picks.status == "N1 does not fall below the baseline"
@@ -187,6 +213,14 @@ def test_padding_does_not_pass_for_silence(rng):
     padded = [np.pad(noise(rng), (0, 2 * T.size)) for _ in range(20)]
     assert {waveforms.pick(time, voltage).status for voltage in padded} == {"no response"}
     assert waveforms.pick(time, np.round(100 * wave(time=time))).status == "ok"
+
+
+def test_a_blanked_start_does_not_pass_for_silence_in_a_short_record(rng):
+    time = T[:250]
+    blanked = [noise(rng, "0.3 to 3 kHz")[:250] * (time >= 1) for _ in range(100)]
+    assert sum(waveforms.pick(time, voltage).status != "no response" for voltage in blanked) <= 3
+    picks = waveforms.pick(time, (30 * wave(1.7, time) + blanked[0]) * (time >= 1))
+    assert picks.n1_latency_ms == pytest.approx(1.7, abs=0.03)
 
 
 def test_an_inverted_recording_is_flagged():
