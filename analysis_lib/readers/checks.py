@@ -33,6 +33,7 @@ _RANGES = {
     "voltage_uv": (-1e7, 1e7),
 }
 _EARLY_MS = 0.5  # no fibre answers sooner
+_CLICK_SWEEP_S = 0.1  # what is recorded after a click, however short the click is
 _LATE_MS = 1500  # a click latency of 1.5 ms, mistaken for seconds
 _IF_EMPTY = {
     "fibre": "Repeat the name in every row.",
@@ -121,6 +122,11 @@ def _check_range(
 
 def _wrap_phases(raw: RawTable, frame: pd.DataFrame) -> None:
     phases = frame["phase_cycles"].to_numpy()
+    if np.ptp(phases) < 0.16 and np.unique(phases).size >= 4:  # one radian is 0.159 cycles
+        raise raw.error(
+            f"the bins span only {np.ptp(phases):.2g} of a cycle. {_unit_cure('phase_cycles')} "
+            f"{_IF_EMPTY['rate_per_s']}"
+        )
     if (outside := (phases < 0) | (phases >= 1)).any():
         raw.note(f"wrapped {counted(int(outside.sum()), 'phase')} into the cycle from 0 to 1.")
         frame["phase_cycles"] = np.where(outside, np.round(phases % 1, 12) % 1, phases)
@@ -144,7 +150,7 @@ def _check_spike_unit(
                 _first(frame, late),
             )
     known = not np.isnan(longest := np.fmax.reduce(durations))
-    if n_spikes >= 5 and latest <= (longest / 50 if known else _EARLY_MS):
+    if n_spikes >= 5 and latest <= (max(longest / 50, _CLICK_SWEEP_S) if known else _EARLY_MS):
         # Seconds labelled as milliseconds: before any latency, or within the refractory period.
         gaps = np.diff(times)[~starts[1:]]
         intervals = gaps[gaps > 0]
@@ -162,7 +168,14 @@ def _check_spikes(raw: RawTable, frame: pd.DataFrame, keys: list[str]) -> pd.Dat
     empty = np.isnan(times)
     if n_spikes := len(times) - int(np.count_nonzero(empty)):
         _check_spike_unit(raw, frame, starts, n_spikes)
-    if twins := int(np.count_nonzero((times[1:] == times[:-1]) & ~starts[1:])):
+    repeats = (times[1:] == times[:-1]) & ~starts[1:]
+    if twins := int(np.count_nonzero(repeats)):
+        if np.count_nonzero(zeros := repeats & (times[1:] == 0)) > max(2, twins / 2):
+            raise raw.error(
+                "several spikes of one trial lie at exactly 0, like the padding of a matrix. "
+                "Pad with NaN or empty cells, not with zeros.",
+                frame.index[1:][np.argmax(zeros)],
+            )
         raw.note(f"kept {counted(twins, 'spike')} at the same time as another of the same trial.")
     if silent := int(np.isnan(frame["level_db"].to_numpy()[starts]).sum()):
         raw.note(f"took {counted(silent, 'trial')} without a level to be silent.")
@@ -182,9 +195,19 @@ def _check_latencies(raw: RawTable, frame: pd.DataFrame) -> None:
     latencies = frame["latency_ms"].dropna()
     if latencies.empty:
         raw.note("no stimulus has a latency.")
-    elif not 0.3 <= latencies.median() <= 1000:
+    elif not 0.3 <= latencies.median() <= max(1000, frame["duration_ms"].max()):
         raise raw.error(
             f"the median latency comes to {latencies.median():g} ms. {_unit_cure('latency_ms')}"
+        )
+
+
+def _check_rises(raw: RawTable, frame: pd.DataFrame) -> None:
+    rises, durations = frame["rise_ms"].to_numpy(), frame["duration_ms"].to_numpy()
+    if np.count_nonzero(slow := rises > 5 * durations) > len(frame) / 2:
+        raise raw.error(
+            f"a rise time of {rises[slow][0]:g} ms does not fit in a stimulus of "
+            f"{durations[slow][0]:g} ms. {_unit_cure('rise_ms')} Check the duration's unit too.",
+            _first(frame, slow),
         )
 
 
@@ -215,6 +238,8 @@ def _check_unique(raw: RawTable, frame: pd.DataFrame, keys: list[str]) -> None:
 
 def check_sorted(raw: RawTable, frame: pd.DataFrame, table: Table, keys: list[str]) -> pd.DataFrame:
     """The checks that compare rows, on a frame sorted by `keys`."""
+    if "rise_ms" in frame and "duration_ms" in frame:
+        _check_rises(raw, frame)
     if table.kind == "spikes":
         frame = _check_spikes(raw, frame, keys)
     elif table.kind == "latencies":

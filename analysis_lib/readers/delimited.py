@@ -4,13 +4,21 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Mapping
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from analysis_lib.errors import InputError
 from analysis_lib.readers import limits
-from analysis_lib.readers.headers import HEADER_ROWS, Renames, header_score, with_unit_row
+from analysis_lib.readers.headers import (
+    HEADER_ROWS,
+    Renames,
+    check_one_header,
+    header_rank,
+    meaning,
+    with_unit_row,
+)
 from analysis_lib.readers.raw import RawTable, counted, shown
 from analysis_lib.readers.values import EMPTY
 
@@ -43,10 +51,10 @@ def _find_header(lines: list[str], renames: Renames) -> tuple[int, str]:
             fits = len(cells) == len(_split(below, separator))
             if separator == " " and (not fits or re.search(r"[;|\t]|,\D", line + below)):
                 continue  # words of a title
-            score = (header_score(cells, renames), fits, len(cells))
+            score = (header_rank(cells, renames), fits, len(cells))
             if score[0] and score > best:
                 best, found = score, (row, separator)
-        if found and best[0] >= 3 and best[1] and row > found[0] + 10:
+        if found and best[0] >= 6 and best[1] and row > found[0] + 10:
             break  # well into the data
     if found:
         return found
@@ -54,8 +62,19 @@ def _find_header(lines: list[str], renames: Renames) -> tuple[int, str]:
     return row, max(_SEPARATORS[:-1], key=lines[row].count)
 
 
+def _unwrapped(data: bytes) -> bytes:
+    """A spreadsheet keeps the line break in a header such as "Time⏎(ms)", between quotes."""
+
+    def joined(cell: re.Match[bytes]) -> bytes:
+        return b" ".join(cell[0].split()) if meaning(cell[0].decode(errors="ignore")) else cell[0]
+
+    head = re.sub(rb'"[^"\n,;\t]+\n[^"\n,;\t]+"', joined, data[:4096])
+    return data if data.startswith(head) else head + data[4096:]
+
+
 def open_text(name: str, data: bytes, renames: Renames) -> RawTable:
     """The table in UTF-8 text with LF or CR LF line ends."""
+    data = _unwrapped(data)
     head = data[:_HEAD_BYTES].split(b"\n", HEADER_ROWS)[:HEADER_ROWS]
     lines = [line.decode(errors="ignore").rstrip("\r") for line in head]
     if not any(line.strip() for line in lines):
@@ -63,6 +82,7 @@ def open_text(name: str, data: bytes, renames: Renames) -> RawTable:
     row, separator = _find_header(lines, renames)
     headers = _split(lines[row], separator)
     limits.check_columns(name, len(headers))
+    check_one_header(name, [_split(line, separator) for line in lines[: row + 1]], renames)
     skipped = row + 1
     below = _split(lines[skipped], separator) if skipped < len(lines) else []
     if joined := with_unit_row(headers, below):
@@ -164,10 +184,20 @@ def _check_ending(raw: RawTable, body: bytes, first_row: int) -> None:
         )
 
 
+def _may_be_truths(numbers: np.ndarray) -> bool:
+    return not (numbers[:100] > 1).any() and bool(
+        np.isin(numbers[~np.isnan(numbers)], (0, 1)).all()
+    )
+
+
 def _parse(raw: RawTable, body: bytes, wanted: Mapping[int, bool]) -> pd.DataFrame:
     """Let pandas read plain numbers; anything else comes back as text for a closer look."""
 
     most_rows = body.count(b"\n")
+
+    @cache
+    def has_truths() -> bool:
+        return any(word in body for word in (b"rue", b"RUE", b"alse", b"ALSE"))
 
     def read(number_type: type) -> pd.DataFrame:
         # Not "category" for text: pandas would turn the name 007 into 7.
@@ -189,7 +219,9 @@ def _parse(raw: RawTable, body: bytes, wanted: Mapping[int, bool]) -> pd.DataFra
         ) as chunks:
             for chunk in chunks:
                 for i, column in columns.items():
-                    column[n_rows : n_rows + len(chunk)] = chunk[f"c{i}"].to_numpy()
+                    column[n_rows : n_rows + len(chunk)] = part = chunk[f"c{i}"].to_numpy()
+                    if part.dtype.kind == "f" and _may_be_truths(part) and has_truths():
+                        raise ValueError("pandas reads TRUE and FALSE as 1 and 0")
                 n_rows += len(chunk)
         cells = {i: pd.Series(c[:n_rows], dtype=c.dtype, copy=False) for i, c in columns.items()}
         return pd.DataFrame(cells, copy=False)

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 from analysis_lib.errors import InputError, unknown
 from analysis_lib.readers.raw import RawTable, listed, shown
@@ -14,6 +15,13 @@ from analysis_lib.readers.schema import COLUMNS, LEVEL, SUBJECTS, TIME, VOLTAGE,
 __all__: list[str] = []
 
 HEADER_ROWS = 200  # the header is looked for among so many rows
+_PAIRS = [
+    {"trial", "time_ms"},
+    {"time_ms", "voltage_uv"},
+    {"phase_cycles", "rate_per_s"},
+    {"level_db", "latency_ms"},
+    {"freq_khz", "threshold_db"},
+]
 
 # {our column: (the unit given with it, the file's headers)}; no header means "leave it out".
 Renames = dict[str, tuple[str | None, tuple[str, ...]]]
@@ -125,6 +133,32 @@ def header_score(cells: Sequence[str], renames: Renames) -> int:
     names = named_columns(cells, renames)
     levels = sum(bool(re.search(r"\d\W*db|^\W*\d[\d.,]*$", folded(cell))) for cell in cells)
     return len(names) + (min(levels, 3) if names == {"time_ms"} else 0)
+
+
+def observations(cells: Sequence[str], renames: Renames) -> list[set[str]]:
+    """The pairs of columns in a row that make it a table's header, and not just facts about one."""
+    names = named_columns(cells, renames)
+    return [pair for pair in _PAIRS if pair <= names]
+
+
+def header_rank(cells: Sequence[str], renames: Renames) -> int:
+    """As `header_score`, but a table's own header beats a longer row of facts about the fibre."""
+    score = header_score(cells, renames)
+    is_wide = score > len(named_columns(cells, renames))
+    return score + (3 if is_wide or observations(cells, renames) else 0)
+
+
+def check_one_header(name: str, rows: Sequence[Sequence[str]], renames: Renames) -> None:
+    """The last of the rows is the header. Those above must not hold a table of the same kind."""
+    pairs = observations(rows[-1], renames)
+    filled = [(i, row) for i, row in enumerate(rows, 1) if "".join(row).strip()]
+    for (first, row), (_, below) in pairwise(filled):
+        has_numbers = sum(bool(re.fullmatch(r"[-+.,\d]+", cell.strip())) for cell in below) > 1
+        if has_numbers and any(pair in pairs for pair in observations(row, renames)):
+            raise InputError(
+                f"{name}, row {len(rows)}: a second header, below the one in row {first}. "
+                "Join the tables under one header, or save each in a file of its own."
+            )
 
 
 def with_unit_row(header: Sequence[str], below: Sequence[str]) -> list[str] | None:

@@ -35,17 +35,32 @@ class Opaque:
     matlab_class: str
 
 
-def _inflates_within(file: BinaryIO, stored: int, declared: int) -> bool:
-    inflater, size = zlib.decompressobj(), 0
-    while stored and size <= declared:
-        block = file.read(min(stored, 1 << 12))
-        stored -= len(block)
-        size += len(inflater.decompress(block))
-    return size <= declared + 8
+class _Inflating:
+    """A compressed variable, read forwards without keeping what is skipped."""
+
+    def __init__(self, file: BinaryIO, stored: int) -> None:
+        self.file, self.stored, self.inflater = file, stored, zlib.decompressobj()
+        self.block, self.start, self.position = b"", 0, 0
+
+    def tell(self) -> int:
+        return self.position
+
+    def seek(self, position: int) -> None:
+        self.position = position
+
+    def read(self, size: int) -> bytes:
+        while self.stored and self.start + len(self.block) < self.position + size:
+            packed = self.file.read(min(self.stored, 1 << 12))
+            self.stored -= len(packed)
+            done = min(self.position - self.start, len(self.block))
+            self.block = self.block[done:] + self.inflater.decompress(packed)
+            self.start += done
+        at, self.position = self.position - self.start, self.position + size
+        return self.block[at : at + size]
 
 
-def _check_tags(file: BinaryIO, tag: struct.Struct, end: int) -> None:
-    """SciPy crashes the interpreter on a wrong tag, and uncompressed arrays have no checksum."""
+def _check_tags(file: BinaryIO | _Inflating, tag: struct.Struct, end: int) -> None:
+    """SciPy crashes the interpreter on a wrong tag, and sets aside memory for any declared size."""
     if file.tell() == end:
         return
     flags = tag.unpack(file.read(16)[8:])[0]
@@ -59,6 +74,10 @@ def _check_tags(file: BinaryIO, tag: struct.Struct, end: int) -> None:
             raise ValueError("an array has a wrong tag")
         if kind == _MATRIX:
             _check_tags(file, tag, stop)
+        elif n_parts == 0 and array_class <= 4:  # the dimensions of a cell, struct or char array
+            shape = np.frombuffer(file.read(min(size, 256)), f"{tag.format[0]}i4")
+            if prod(shape.tolist()) > max(end - stop, 1 << 16):
+                raise ValueError("an array declares more entries than it holds")
         file.seek(stop + -size % 8)
         n_parts += 1
     if holds_data and n_parts != (5 if array_class == 5 else 3) + is_complex:  # 5 is sparse
@@ -85,8 +104,14 @@ def _check_v5(path: Path, name: str) -> None:
             file.seek(start + stored)
         for start, stored, size in packed:
             file.seek(start)
-            if not _inflates_within(file, stored, size):
+            variable = _Inflating(file, stored)
+            variable.seek(size + 8)
+            if variable.read(1):
                 raise ValueError("a variable is larger than it declares")
+            file.seek(start)
+            variable = _Inflating(file, stored)
+            variable.seek(8)
+            _check_tags(variable, tag, size)
 
 
 def _from_v5(value: Any) -> Any:

@@ -90,6 +90,17 @@ def _rows(name: str, record: Mapping[str, Any], keys: list[str]) -> dict[str, np
             f"{name}: cell {np.argmax(uneven) + 1} differs in length between "
             f"{' and '.join(nested)}. Save vectors of one length."
         )
+    vectors = [key for key, own in zip(nested, sizes, strict=True) if own.max() > 1]
+    if len(vectors) == 1 and len(keys) > 1:
+        labels = {
+            k: _joined(nested[k]) if k in nested else columns[k] for k in keys if k not in vectors
+        }
+        if (again := pd.DataFrame(labels).duplicated().to_numpy()).any():
+            raise InputError(
+                f"{name}: cell {np.argmax(again) + 1} of {vectors[0]} has the same "
+                f"{', '.join(labels)} as an earlier cell. Give each cell its own trial number, "
+                f"as in trial = 1:numel({vectors[0]})."
+            )
     return {
         key: _joined([np.resize(item, n) for item, n in zip(nested[key], counts, strict=True)])
         if key in nested

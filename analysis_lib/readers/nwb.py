@@ -15,6 +15,7 @@ import pandas as pd
 from analysis_lib.errors import InputError
 from analysis_lib.readers import hdf5, limits
 from analysis_lib.readers.headers import Renames, folded, meaning, named_columns, squashed
+from analysis_lib.readers.ordering import run_starts
 from analysis_lib.readers.raw import RawTable, counted, listed, shown
 from analysis_lib.readers.schema import SECONDS
 from analysis_lib.readers.values import as_name, widened
@@ -144,6 +145,26 @@ def _cut(
     return unit_of, trial_of, times
 
 
+def _check_clock(raw: RawTable, trains: list[np.ndarray], trials: Columns) -> None:
+    end, n_spikes = trials["stop_time"].max(initial=0), sum(len(train) for train in trains)
+    n_late = sum(int(np.count_nonzero(train > 50 * end)) for train in trains)
+    if n_spikes >= 5 and n_late > 0.8 * n_spikes:
+        raise raw.error(
+            f"most spike_times lie far beyond the last trial, which stops at {end:g} s. "
+            "Give them in seconds on the session's clock, not in milliseconds or samples."
+        )
+
+
+def _check_distinct(raw: RawTable, labels: pd.DataFrame) -> None:
+    """Two trials or units with the same labels would be pooled. One row is a unit in a trial."""
+    if (again := labels.duplicated().to_numpy()).any():
+        raise raw.error(
+            f"two trials or two units have the same {', '.join(labels)}. Give each unit its own "
+            "name, and each repeat of a stimulus its own trial number.",
+            labels.index[np.argmax(again)],
+        )
+
+
 def open_nwb(path: Path, name: str, renames: Renames, prefix: str) -> RawTable:
     """The spikes of each unit in each trial. `prefix` goes before the ids of unnamed units."""
     with hdf5.opened(path, name, "HDF5 file") as archive:
@@ -170,6 +191,7 @@ def open_nwb(path: Path, name: str, renames: Renames, prefix: str) -> RawTable:
     kept = _trials_of_units(raw, units, trials, observed, invalid, renames)
     if not any(len(own) for own in kept):
         raise raw.error("no whole trial lies in a unit's obs_intervals and outside invalid_times.")
+    _check_clock(raw, trains, trials)
     unit_of, trial_of, times = _cut(raw, trains, kept, trials)
 
     clock = {"id", "start_time", "stop_time"}
@@ -188,6 +210,11 @@ def open_nwb(path: Path, name: str, renames: Renames, prefix: str) -> RawTable:
     raw.headers = [*sources, "time_ms"]
 
     def load(wanted: Mapping[int, bool]) -> pd.DataFrame:
+        first = run_starts([unit_of, trial_of])
+        labels = {
+            k: v[rows[first]] for i, (k, (v, rows)) in enumerate(sources.items()) if i in wanted
+        }
+        _check_distinct(raw, pd.DataFrame(labels, index=trials["id"][trial_of[first]]))
         cells = {len(sources): np.round((times - onsets[trial_of]) * 1e3, 6) + 0.0}
         cells |= {i: v[rows] for i, (v, rows) in enumerate(sources.values()) if i in wanted}
         # Messages then name the row of the trials table.

@@ -50,11 +50,12 @@ COLUMNS = {
     for column in [
         Column(
             "fibre",
-            "fibre fiber unit fibreid fiberid unitid fibrename fibername unitname",
+            "fibre fiber unit fibreid fiberid unitid fibrename fibername unitname "
+            "fibreno fiberno unitno fibrenumber fibernumber unitnumber",
             text=True,
         ),
         Column("trial", "trial trials trialnumber trialno trialid rep repetition sweep"),
-        Column("polarity", "polarity clickpolarity", text=True),
+        Column("polarity", "polarity clickpolarity pol", text=True),
         Column("level_db", "level levels soundlevel stimuluslevel intensity", LEVEL, "level_db"),
         Column("duration_ms", "duration dur toneduration", TIME, "duration_ms or duration_s"),
         Column("time_ms", "time times t spiketime spiketimes", TIME, "time_ms, time_s or time_us"),

@@ -14,7 +14,7 @@ from analysis_lib.readers.raw import RawTable, shown
 __all__: list[str] = []
 
 EMPTY = ("", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "na", "#N/A", "<NA>", "NULL", "null", "None")
-_EMPTY = {text.casefold() for text in EMPTY} | {"[]"}
+_EMPTY = {text.casefold() for text in EMPTY} | {"[]", "-nan"}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 POLARITIES = (
@@ -111,8 +111,48 @@ def numbers(raw: RawTable, columns: Mapping[int, pd.Series]) -> dict[int, np.nda
                 if mark not in certain and not _GROUPED.fullmatch(text):
                     certain.add(mark)
         result[position] = parsed[codes]
+        _check_thousands(raw, cells, codes, distinct, header)
     _check_marks(raw, marks, certain)
     return result
+
+
+def _check_thousands(
+    raw: RawTable, cells: pd.Series, codes: np.ndarray, distinct: list[object], header: str
+) -> None:
+    """Beside 500, 8.000 is eight thousand: a program that writes those zeros writes 500.000."""
+    whole, grouped = None, None
+    for code, cell in enumerate(distinct):
+        text = str(cell).strip()
+        if text.isdigit() and len(text) == 3:
+            whole = text
+        elif _GROUPED.fullmatch(text):
+            grouped = code if grouped is None and text.endswith("0") else grouped
+        elif "." in text or "," in text:
+            return
+    if whole and grouped is not None:
+        raise raw.error(
+            f"{shown(distinct[grouped])} beside {shown(whole)} in the column {shown(header)} "
+            "seems to have a thousands separator. Save the file without them.",
+            _first_row(cells, codes, grouped),
+        )
+
+
+def trial_numbers(raw: RawTable, cells: pd.Series, header: str) -> pd.Series:
+    """Numbers for trials that all have names, such as 't01'. Other columns stay as they are."""
+    if cells.dtype.kind != "O":
+        return cells
+    codes, distinct = _distinct(raw, cells, header)
+    texts = [str(cell).strip() for cell in distinct]
+    labels = sorted({text for text in texts if text.casefold() not in _EMPTY})
+    if not labels or any(_NUMBER.fullmatch(label.lower()) for label in labels):
+        return cells
+    digits = [re.fullmatch(r"\D*([0-9]{1,15})\D*", label) for label in labels]
+    own = [int(found[1]) for found in digits if found]  # these also hold across files
+    lookup = dict(
+        zip(labels, own if len(set(own)) == len(labels) else range(1, len(labels) + 1), strict=True)
+    )
+    raw.note(f"numbered the trials by their names: {shown(labels[0])} is {lookup[labels[0]]}.")
+    return pd.Series(np.array([lookup.get(t, np.nan) for t in [*texts, ""]])[codes], cells.index)
 
 
 def _check_marks(

@@ -16,7 +16,13 @@ from openpyxl.utils import range_boundaries
 
 from analysis_lib.errors import InputError
 from analysis_lib.readers import limits
-from analysis_lib.readers.headers import HEADER_ROWS, Renames, header_score, with_unit_row
+from analysis_lib.readers.headers import (
+    HEADER_ROWS,
+    Renames,
+    check_one_header,
+    header_rank,
+    with_unit_row,
+)
 from analysis_lib.readers.raw import RawTable, counted, damaged, shown
 
 __all__: list[str] = []
@@ -100,7 +106,8 @@ def _table(path: Path, name: str, sheet: Any, renames: Renames) -> RawTable | No
     filled = [i for i, row in enumerate(rows) if "".join(row).strip()]
     if not filled:
         return None
-    at = max(filled, key=lambda i: header_score(rows[i], renames))
+    at = max(filled, key=lambda i: header_rank(rows[i], renames))
+    check_one_header(f"{name} [{sheet.title}]", rows[: at + 1], renames)
     joined = with_unit_row(rows[at], rows[at + 1]) if at + 1 < len(rows) else None
     first_row, title = at + (3 if joined else 2), sheet.title
     raw = RawTable(name, joined or rows[at], lambda w: _cells(raw, path, title, first_row, w))

@@ -55,6 +55,20 @@ def test_same_as_the_csv_file(save, write):
     assert readers.table_kind(path) == "spikes"
 
 
+def test_units_or_trials_with_the_same_labels_are_not_pooled(save, refusal):
+    twins = [{"spike_times": [1000.2], "fibre": "7"}, {"spike_times": [1000.4], "fibre": "7"}]
+    assert "Give each unit its own name" in refusal(read, save(twins))
+    restarted = [trial | {"trial": 1} for trial in TRIALS]
+    assert len(read(save(twins[:1], restarted))) == 3
+    repeated = [trial | {"level_db": 20.0} for trial in restarted]
+    assert "row 1: two trials or two units" in refusal(read, save(twins[:1], repeated))
+
+
+def test_spike_times_in_milliseconds(save, refusal):
+    path = save([{"spike_times": 1e6 + np.array([110, 120, 310, 320, 1010])}])
+    assert "Give them in seconds" in refusal(read, path)
+
+
 def test_a_mapping_for_names_units_and_onset(save, refusal):
     trial = {"start_time": 5.0, "stop_time": 5.3, "tone_on": 5.05, "amp": 60, "f": 600}
     trial |= {"sign": "R", "tags": ["a", "b"]}
