@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from analysis_lib.latency.models import Model
+from analysis_lib.latency.models import Model, Pressure
 from analysis_lib.latency.solver import Sets, Starts, best_of, blocks, minimise, normal_equations
 
 __all__: list[str] = []
@@ -20,8 +20,26 @@ SPARE_POINTS = 2  # beyond the number of parameters
 _POINTS_AT_ONCE = 2**18
 _LEAST_NOISE = 0.01  # no mean latency is taken to be known better than this share of itself
 _POOR_VARIANCE = 0.03  # of log latency
+_CHANCE = 0.01  # how often latencies that ignore the tone may pass for a fit
 _RIVALS = 3  # the most minima that a resample starts from
 _RIVAL_COST = 2.0  # how many times worse than the best they may be
+
+
+def _held_by_cusp(
+    model: Pressure, theta: np.ndarray, ceiling: np.ndarray, sets: Sets
+) -> np.ndarray:
+    """Whether the threshold is a tone's pressure, and fits at its widest limits exceed `ceiling`.
+
+    The objective has a cusp there, so its curvature says nothing about the interval.
+    """
+    held = sets.least(np.abs(np.log(sets.pressure_pa) - sets.spread(theta[:, 1]))) < 1e-6
+    for sign in (-1, 1):
+        if (which := np.flatnonzero(held)).size:
+            starts = model.bounded(which, theta[which])
+            limit = theta[which, 1] + sign * model.widest(theta, sets)[1]
+            starts.low[:, 1] = starts.high[:, 1] = limit
+            held[which] = minimise(model.residuals, sets, starts)[1] > ceiling[which]
+    return held
 
 
 def _loose(model: Model, theta: np.ndarray, cost: np.ndarray, sets: Sets) -> np.ndarray:
@@ -34,13 +52,26 @@ def _loose(model: Model, theta: np.ndarray, cost: np.ndarray, sets: Sets) -> np.
     size = np.maximum(np.sqrt(np.diagonal(curvature, axis1=1, axis2=2)), 1e-100)
     unit = curvature / size[:, :, None] / size[:, None, :] + 1e-12 * np.eye(p)
     inflation = np.abs(np.diagonal(np.linalg.inv(unit), axis1=1, axis2=2))
-    half_width = (
-        special.stdtrit(spare, 0.975)[:, None] * np.sqrt(variance[:, None] * inflation) / size
-    )
+    margin = special.stdtrit(spare, 0.975) ** 2 * variance  # of the objective, at 95%
+    half_width = np.sqrt(margin[:, None] * inflation) / size
     loose = np.full(len(theta), "", dtype=object)
     for index, widest in enumerate(model.widest(theta, sets)):
         loose[~(half_width[:, index] < widest) | (inflation[:, index] > 1e10)] = model.names[index]
+    if isinstance(model, Pressure) and (loose != "").any():
+        loose[_held_by_cusp(model, theta, cost + margin, sets)] = ""
     return loose
+
+
+def _no_trend(model: Model, cost: np.ndarray, sets: Sets) -> np.ndarray:
+    """Whether each fit fails an F test against one latency for all tones, on its own objective.
+
+    The curvature at a minimum cannot tell: a model can bend sharply to meet one stray point.
+    """
+    y = np.log(sets.latency_ms) if model.on_log_latency else sets.latency_ms
+    mean = sets.total(sets.weight * y) / sets.total(sets.weight)
+    constant = sets.total(sets.weight * (y - sets.spread(mean)) ** 2)
+    extra, spare = len(model.names) - 1, sets.counts - len(model.names)
+    return (constant - cost) / extra <= special.fdtri(extra, spare, 1 - _CHANCE) * cost / spare
 
 
 def search(model: Model, sets: Sets) -> tuple[Starts, np.ndarray]:
@@ -102,9 +133,13 @@ def _estimate_block(
     time_ms, _, reached = model.timing(theta, sets)
     log_error = np.log(np.maximum(time_ms + sets.spread(theta[:, 0]), 1e-9) / sets.latency_ms)
     loose = _loose(model, theta, cost, sets)
+    fault = np.array([name and f"The points do not fix {name}." for name in loose], dtype=object)
+    if model.needs_trend:
+        flat = _no_trend(model, cost, sets) & (fault == "")
+        fault[flat] = "The model fits no better than a constant latency."
     ends = np.full((2, *theta.shape), np.nan)
     if n_resamples:
-        rivals, fixed = _rivals(minima, costs), np.flatnonzero(loose == "")
+        rivals, fixed = _rivals(minima, costs), np.flatnonzero(fault == "")
         for block in blocks(sets.counts[fixed] * n_resamples, _POINTS_AT_ONCE):
             which = fixed[block]
             starts = rivals.take(np.isin(rivals.owner, which))
@@ -118,14 +153,14 @@ def _estimate_block(
         "variance": sets.total(log_error**2) / (sets.counts - theta.shape[1]),
         "objective": cost,
         "n_unexplained": sets.total((~reached).astype(float)),
-        "loose": loose,
+        "fault": fault,
     }
 
 
 def estimate(
     model: Model, sets: Sets, *, seeds: Sequence[Sequence[int]] = (), n_resamples: int = 0
 ) -> dict[str, np.ndarray]:
-    """Columns with one row per set. `loose` names a parameter that the set does not fix."""
+    """Columns with one row per set. `fault` says why a set does not support its fit, or is ""."""
     numbers = np.arange(sets.counts.size)
     parts = [
         _estimate_block(model, sets.take(numbers[block]), seeds[block], n_resamples)

@@ -76,11 +76,11 @@ def _fit_sets(
         sets = Sets(peak_pressure_pa(level), rise, duration, latency, weight, counts).take(good)
         own_seeds = [seeds[index] for index in good] if n_resamples else []
         found = core.estimate(model, sets, seeds=own_seeds, n_resamples=n_resamples)
-        fixed = found["loose"] == ""
+        fixed = found["fault"] == ""
         for name, values in table.items():
             values[good[fixed]] = found[name][fixed]
         status[good[~fixed]] = core.NOT_IDENTIFIABLE
-        note[good[~fixed]] = [f"The points do not fix {name}." for name in found["loose"][~fixed]]
+        note[good[~fixed]] = found["fault"][~fixed]
         note[table["lmin_ms"] == 0] += " lmin_ms is at its bound of 0."
     notes = [text.strip() for text in note]
     return pd.DataFrame({"status": status, "n_points": counts, **table, "note": notes})

@@ -40,6 +40,7 @@ class Model:
 
     names: tuple[str, ...]
     on_log_latency = True
+    needs_trend = True  # a fit counts only if it beats a constant latency
 
     def timing(self, theta: np.ndarray, sets: Sets) -> Timing:
         raise NotImplementedError

@@ -52,6 +52,7 @@ def fit_free_scale(points: pd.DataFrame) -> pd.DataFrame:
 class _FixedExponent(Model):
     q: float
     names = ("lmin_ms", "t0_pa_ms")
+    needs_trend = False  # the variance is wanted at bad exponents too
 
     def timing(self, theta: np.ndarray, sets: Sets) -> Timing:
         time_ms, slopes, reached = FreeExponent().timing(np.insert(theta, 2, self.q, axis=1), sets)

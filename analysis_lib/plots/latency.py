@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from analysis_lib import plots
+from analysis_lib import plots, printed
 from analysis_lib.latency.exclusion import rules
 
 __all__ = ["LABELS", "draw_by_class", "draw_by_rise", "draw_fit", "sr_class"]
@@ -68,10 +68,11 @@ def sr_class(spont_per_s: pd.Series) -> pd.Series:
 def draw_by_class(ax: Axes, fibres: pd.DataFrame, x: str, y: str) -> None:
     """A scatter of fibres, one a row, with a symbol for each class of `spont_per_s`.
 
-    A spontaneous rate of 0 is drawn at 0.011 spikes/s, as in the 1997 paper, to suit a log axis.
+    A spontaneous rate of 0 is drawn just above it, as in the 1997 paper, to suit a log axis.
     """
     kinds = sr_class(fibres["spont_per_s"])
-    shown = fibres.assign(spont_per_s=fibres["spont_per_s"].clip(lower=0.011))
+    least = printed.load("heil_irvine_1997").fig7.least_spont_per_s
+    shown = fibres.assign(spont_per_s=fibres["spont_per_s"].clip(lower=least))
     for (kind, marker), colour in zip(_CLASSES.items(), plots.COLOURS, strict=False):
         rows = shown[kinds == kind]
         ax.plot(rows[x], rows[y], marker, color=colour, ms=3.5, label=f"{kind} SR")

@@ -27,7 +27,11 @@ _WARM_UP_MS = 30.0
 
 @dataclass(frozen=True)
 class Fibre:
-    """An integrating fibre. With `q` other than 1, `t0_pa_ms` is in Pa^q·ms and `pc_pa` is 0."""
+    """An integrating fibre. With `q` other than 1, `t0_pa_ms` is in Pa^q·ms and `pc_pa` is 0.
+
+    The integrator runs only during tones. So a positive `pc_pa` can fire the fibre during an
+    inaudible tone, yet never in a silent trial.
+    """
 
     name: str = "fibre"
     lmin_ms: float = 2.0

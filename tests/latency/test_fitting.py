@@ -150,6 +150,22 @@ def test_designs_that_cannot_fix_a_parameter():
     assert statuses(steps)[0] == [loose, loose, ok, ok, ok]
 
 
+@pytest.mark.parametrize("model", ["acceleration", "pressure", "integration"])
+def test_latencies_that_ignore_the_tone_seldom_pass_for_a_fit(model):
+    noise = 3 * np.exp(np.random.default_rng(0).normal(0, [[0.1], [1.0]] * 100, (200, 9)))
+    fits = latency.fit_arrays(model, LEVEL[:9], RISE[:9], 200, noise)
+    assert (fits["status"] == "ok").sum() <= stats.binom.isf(0.01, len(fits), 0.01)
+    assert fits["note"].str.contains("no better than a constant").any()
+
+
+def test_a_pressure_threshold_on_a_cusp_is_judged_by_refitting():
+    level, rise = (x.ravel() for x in np.meshgrid(np.arange(20.0, 91, 10), [1.7, 4.2, 17, 42]))
+    measured = latency.predict("integration", level, rise, 200, lmin_ms=10, t0_pa_ms=0.06)
+    row = latency.fit_arrays("pressure", level, rise, 200, measured).iloc[0]
+    assert row["status"] == "ok"
+    assert acoustics.level_db(row["threshold_pa"]) == pytest.approx(40)
+
+
 def test_steps_are_left_out_of_the_acceleration_fit_only():
     table = means(rise=np.where(RISE == 1.7, 0, RISE))
     fits = latency.fit(table, n_resamples=0)
