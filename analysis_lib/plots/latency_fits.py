@@ -239,7 +239,8 @@ def parameters(results: pd.DataFrame) -> Figure:
             _log_scale(ax, "x", np.append([value, low, high], [1, 2] * (name == "q")))
         elif name == "pc_pa" and np.abs(value).max() > 300:
             ax.set_xscale("symlog", linthresh=10)
-            ax.xaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+            left, right = ax.get_xlim()
+            ax.set_xticks([t for t in (-1e6, -1e4, -100, 0, 100, 1e4, 1e6) if left <= t <= right])
         if len(labels := ax.get_xticks()) > 7 and log:
             left, right = ax.get_xlim()
             inside = labels[(labels >= left) & (labels <= right)]
