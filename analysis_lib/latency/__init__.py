@@ -2,16 +2,16 @@
 
     points = latency.measure(readers.read_spikes("spikes.csv"))  # one row per fibre and tone
     fits = latency.fit(points)  # one row per fibre and model
-    latency.compare(points, fits)  # one row per fibre
+    selection.rank(points)  # which models are best; from analysis_lib.latency import selection
 
 A fibre's results do not depend on the other fibres in the table, so a cohort can be split freely.
 """
 
-from analysis_lib.latency.comparison import compare, deviations
 from analysis_lib.latency.exclusion import RULES, exclude
 from analysis_lib.latency.fitting import fit, fit_arrays, fitted, predict
 from analysis_lib.latency.measures import measure
 from analysis_lib.latency.models import MODELS
+from analysis_lib.latency.residuals import deviations
 from analysis_lib.latency.tones import envelope, envelope_integral, max_acceleration
 from analysis_lib.latency.variability import acceleration_slope, fit_sd_laws
 from analysis_lib.latency.variants import exponent_given_pc, fit_free_scale, variance_over_exponent
@@ -20,7 +20,6 @@ __all__ = [
     "MODELS",
     "RULES",
     "acceleration_slope",
-    "compare",
     "deviations",
     "envelope",
     "envelope_integral",

@@ -71,7 +71,7 @@ class Kernels:
     def _manager_class(self, folder: Path) -> type[AsyncKernelManager]:
         kernels = self
         spec = KernelSpec(
-            argv=[sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"],
+            argv=[sys.executable, "-P", "-m", "ipykernel", "-f", "{connection_file}"],
             language="python",
         )
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 from analysis_lib import acoustics, latency
 from analysis_lib.errors import InputError
-from analysis_lib.latency import estimate, models, solver
+from analysis_lib.latency import estimate, models, selection, solver
 from analysis_lib.simulate.latency import cohort, record_points
 from tests.literal import latency as literal
 
@@ -48,7 +48,7 @@ def test_exact_latencies_give_their_parameters_and_their_model(model):
     fits = latency.fit(table, n_resamples=0)
     row = fits.set_index("model").loc[model]
     assert row[list(TRUTH[model])].to_dict() == pytest.approx(TRUTH[model], rel=1e-6)
-    assert latency.compare(table, fits)["best_model"].item() == model
+    assert selection.rank(table).query("verdict == 'best'")["model"].item() == model
     shown = latency.fitted(table, fits).query("model == @model")
     assert shown["predicted_ms"].to_numpy() == pytest.approx(table["latency_ms"].to_numpy())
 
@@ -127,7 +127,7 @@ def statuses(table):
     failed = fits[fits["status"] != "ok"]
     assert failed.select_dtypes("number").drop(columns="n_points").isna().all(axis=None)
     assert (failed["note"] != "").all()
-    return fits["status"].tolist(), latency.compare(table, fits)["status"].item()
+    return fits["status"].tolist(), selection.rank(table)["comparison"][0]
 
 
 def test_designs_that_cannot_fix_a_parameter():
@@ -144,7 +144,7 @@ def test_designs_that_cannot_fix_a_parameter():
     assert statuses(means().assign(latency_ms=5.0))[0] == [loose] * 5
     assert statuses(means().assign(latency_ms=np.nan)) == (
         ["no response"] * 5,
-        "no model could be fitted",
+        "no tone has a usable latency",
     )
     steps = means(level=np.arange(10.0, 91, 5), rise=0)
     assert statuses(steps)[0] == [loose, loose, ok, ok, ok]

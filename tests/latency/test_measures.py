@@ -6,6 +6,7 @@ import pytest
 
 from analysis_lib import latency, readers
 from analysis_lib.errors import InputError
+from analysis_lib.latency import selection
 from analysis_lib.simulate.latency import Fibre, cohort, record
 
 NAN = np.nan
@@ -74,7 +75,7 @@ def test_fibres_without_spikes_or_without_tones_keep_their_rows():
         points = latency.measure(table)
         fits = latency.fit(points)
         assert fits["status"].tolist() == ["no response"] * 5 * table["fibre"].nunique()
-        assert set(latency.compare(points, fits)["status"]) == {"no model could be fitted"}
+        assert set(selection.rank(points)["verdict"]) == {"not compared"}
         assert set(latency.fit_sd_laws(points, fits)["status"]) == {"too few points"}
         assert latency.deviations(points, fits)["ratio"].isna().all()
 
