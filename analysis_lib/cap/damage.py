@@ -63,9 +63,12 @@ def rank_types(
     variability: how far ears differ from the model, in units of the thesis's spreads (0.25 to 2).
     seed: of the reference ears, with which a recording is compared.
 
-    `probability` starts from equal odds. `log10_evidence` is the likelihood against the best
-    type's. `plausible` marks the fewest types that hold 95%, and any whose model CAPs are within
-    10% of the best one's. `fit_p` is about the share of a type's reference ears that fit it worse.
+    `probability` starts from equal odds, and holds only for an ear of one type that differs from
+    the model as the reference ears do.
+
+    `log10_evidence` is the tempered likelihood against the best type's. `plausible` marks the
+    fewest types that hold 95%, and any whose model CAPs are within 10% of the best one's. `fit_p`
+    is about the share of a type's reference ears that fit it worse.
     `gain`, `delay_ms` and `explained` (the share of variance) come from a least-squares fit of the
     thesis's model; the 95% limits allow for the ear's differences from it. `status` is "ok" only
     when one type is plausible and fits. It is otherwise "not identifiable", "no type fits", "no

@@ -86,10 +86,11 @@ class Spreads:
 
 @cache
 def spreads(variability: float = 1.0) -> Spreads:
-    """The thesis's spreads between animals, times `variability`.
+    """Our estimates of the spreads between animals, from the thesis's, times `variability`.
 
-    Only that of the threshold is printed as such. The others are printed over all fibres of all
-    animals. Chapter IV says how much of that lies within an animal, and the rest is taken.
+    Only that of the threshold is printed as such. The others are printed over the fibres of all
+    animals. Chapter IV says for unit responses how much of that lies within an animal, and we take
+    the rest for all of them.
     """
     share = variability * math.sqrt(1 - np.mean(PRINTED.animals.pooled_over_within) ** -2)
     fibre, unit = PRINTED.fibres, PRINTED.unit_response

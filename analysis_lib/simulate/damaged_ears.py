@@ -1,5 +1,6 @@
 """Stand-in ears with a known type of fibre damage, as a rig would record their click CAPs."""
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -14,6 +15,7 @@ from analysis_lib import cap
 from analysis_lib.cap import damage, damage_prior
 from analysis_lib.cap.damage_prior import PRINTED, deviates
 from analysis_lib.cap.tables import FIBRE_TYPES
+from analysis_lib.parameters import number
 
 __all__ = ["AUDIOGRAMS", "cohort", "ear", "example_tables"]
 
@@ -21,6 +23,8 @@ AUDIOGRAMS: dict[str, list[list[float]]] = dict(PRINTED.audiograms.bands)
 LEVELS_DB = (11, 21, 31, 41, 51, 61, 71)
 TIME_MS = np.arange(-12, 100) * 0.08
 _NOISE_BAND = signal.butter(2, 3.0, fs=12.5, output="sos")
+# What the reference ears never vary: the second peak's size and time, saturation, and the tail.
+_UNFORESEEN = ("r_", "c4_", "saturation_", "tail_")
 
 
 def _varied_parameters(sd: damage_prior.Spreads, rng: np.random.Generator) -> dict[str, Any]:
@@ -41,12 +45,26 @@ def _varied_parameters(sd: damage_prior.Spreads, rng: np.random.Generator) -> di
     return changed
 
 
+def _unforeseen_parameters(spread: float, rng: np.random.Generator) -> dict[str, Any]:
+    """Parameters for which the thesis gives no spread, moved by factors of log SD `spread`."""
+    if not spread:
+        return {}
+    p = cap.default_parameters()
+    changed = {"spread_ms": p["spread_ms"] * math.exp(spread * deviates(rng))}
+    for start in _UNFORESEEN:
+        factors = dict(zip(FIBRE_TYPES, np.exp(spread * deviates(rng, 5)), strict=True))
+        for name in (name for name in p if name.startswith(start)):
+            changed[name] = {kind: value * factors[kind] for kind, value in p[name].items()}
+    return changed
+
+
 def ear(
     losses: Iterable[cap.Loss],
     *,
     rng: np.random.Generator,
     levels_db: Iterable[float] = LEVELS_DB,
     variability: float = 1.0,
+    unforeseen: float = 0.0,
     noise_uv: float = PRINTED.noise.criterion_uv,
     gain: float = 1.0,
     delay_ms: float = 0.0,
@@ -55,17 +73,19 @@ def ear(
     """One ear's CAPs, from a full run of the model with parameters of its own.
 
     `variability` multiplies the thesis's spreads between animals; 0 gives the model as printed.
+    `unforeseen` is a relative spread, up to 0.3, in what `damage.rank_types` takes as fixed: the
+    second PSTH peak, the saturation level, the tail threshold and the scatter of latencies.
     Each trace gets an offset, noise, and a 3 kHz microphonic of `microphonic_uv` at 71 dB nSL.
     """
     sd, levels = damage_prior.spreads(variability), np.array(list(levels_db), dtype=float)
-    since_ms = TIME_MS - delay_ms
+    since_ms, unforeseen = TIME_MS - delay_ms, number(unforeseen, "unforeseen", low=0, high=0.3)
     clean = cap.simulate(
         levels + sd.threshold_db * deviates(rng),
         losses=[
             replace(band, shift_db=max(band.shift_db + sd.threshold_db * deviates(rng), 0))
             for band in losses
         ],
-        parameters=_varied_parameters(sd, rng),
+        parameters=_varied_parameters(sd, rng) | _unforeseen_parameters(unforeseen, rng),
         unit_response=damage_prior.varied_unit_response(rng, sd),
         time_ms=since_ms,
     ).to_numpy()
@@ -80,19 +100,32 @@ def ear(
 
 
 def cohort(
-    audiogram: Any, ears_per_type: int, *, rng: np.random.Generator, **options: Any
+    audiogram: Any,
+    ears_per_type: int,
+    *,
+    rng: np.random.Generator,
+    mixed: float = 0.0,
+    **options: Any,
 ) -> xr.DataArray:
     """Ears of each type along `fibre`, with their `true_type`, `true_gain` and `true_delay_ms`.
 
     Gains lie from 0.5 to 2 and delays from 0 to 1 ms. Up to 3 kHz the ears of type IV have types
-    II and III in turn. The `options` go to `ear`.
+    II and III in turn. In each ear a share `mixed` of the damaged fibres, up to half, has one other
+    type, drawn at random. The `options` go to `ear`.
     """
+    mixed = number(mixed, "mixed", low=0, high=0.5)
     kinds = np.repeat(FIBRE_TYPES, ears_per_type)
     gains, delays_ms = 2 ** rng.uniform(-1, 1, kinds.size), rng.uniform(0, 1, kinds.size)
     ears = []
     for at, kind in enumerate(kinds):
         losses = damage.losses(audiogram, kind, "III" if kind == "IV" and at % 2 else None)
-        ears.append(ear(losses, rng=rng, gain=gains[at], delay_ms=delays_ms[at], **options))
+        rig = {"gain": gains[at], "delay_ms": delays_ms[at], **options}
+        twin = copy.deepcopy(rng)  # the same draws give the same ear and noise with another type
+        waves = ear(losses, rng=rng, **rig)
+        if mixed:
+            other = damage.losses(audiogram, rng.choice([k for k in FIBRE_TYPES if k != kind]))
+            waves += mixed * (ear(other, rng=twin, **rig) - waves)
+        ears.append(waves)
     truth = {"true_type": kinds, "true_gain": gains, "true_delay_ms": delays_ms}
     coords = {"fibre": np.arange(kinds.size), **ears[0].coords}
     stacked = xr.DataArray(np.array(ears), coords, ("fibre", *ears[0].dims), "voltage_uv")

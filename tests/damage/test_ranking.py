@@ -260,3 +260,14 @@ def test_a_record_that_starts_with_the_click_is_long_enough_for_the_earliest_n1(
     best = top(waves.sel(time_ms=slice(0.2, None)) + 500)
     assert (best.fibre_type, best.status) == ("V", "ok")
     assert best.gain == pytest.approx(1, rel=0.02)
+
+
+def test_wider_reference_ears_make_room_for_ears_that_differ_more():
+    ears = damaged_ears.cohort(WIDE, 6, rng=np.random.default_rng(0), variability=2)
+    kept = []
+    for variability in (1, 2):
+        ranking = damage.rank_types(ears, WIDE, variability=variability)
+        own = ranking[ranking.fibre_type == ears.true_type.to_numpy()[ranking.fibre]]
+        kept.append(own.plausible.sum())
+    assert kept[0] < kept[1]
+    assert kept[1] >= 25  # of 30; a rate of 95% falls below that about once in 300
