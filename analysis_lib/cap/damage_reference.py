@@ -66,8 +66,8 @@ def _table(levels_db: np.ndarray, chosen: np.ndarray, losses: list[Loss]) -> np.
     if not cf.size:
         return np.zeros((levels_db.size, 2, OMEGA.size), np.complex64)
     some = cf[np.linspace(0, cf.size, 2 * math.ceil(cf.size / 5) + 1)[1::2].astype(int)]
-    peaks = model._peaks(levels_db, some, "1993", losses, MODEL)
-    batches = model._batches(peaks, some, "1993", MODEL)
+    peaks = model.fibre_peaks(levels_db, some, "1993", losses, MODEL)
+    batches = model.peak_batches(peaks, some, "1993", MODEL)
     first, counts = summation.histogram(batches, 2 * levels_db.size, MODEL["spread_ms"])
     size = round(PERIOD_MS / summation.STEP_MS)
     spectra = np.fft.rfft(counts, size)[:, 1 : OMEGA.size + 1]

@@ -87,7 +87,7 @@ def p_parameters(
     cf = _finite(cf_khz, "cf_khz")
     if cf.min() <= 0:
         raise InputError(f"cf_khz must be above 0, not {cf.min():g}.")
-    peaks = _peaks(levels, cf, model, as_losses(losses), resolve(model, parameters))
+    peaks = fibre_peaks(levels, cf, model, as_losses(losses), resolve(model, parameters))
     latency, rate, synchronisation, interval, ratio = peaks
     columns = {
         "peak_latency_ms": (np.where(rate > 0, latency, np.nan), "ms"),
@@ -131,7 +131,9 @@ def _summed(
         parts = []
         for start in range(0, levels.size, _LEVELS_AT_ONCE):
             some = levels[start : start + _LEVELS_AT_ONCE]
-            batches = _batches(_peaks(some, cf_khz, model, losses, values), cf_khz, model, values)
+            batches = peak_batches(
+                fibre_peaks(some, cf_khz, model, losses, values), cf_khz, model, values
+            )
             first, counts = summation.histogram(batches, 2 * some.size, values["spread_ms"])
             parts.append(summation.smoothed(first, counts, taps, times))
         return np.concatenate(parts).reshape(levels.size, 2, times.size)
@@ -149,7 +151,7 @@ def _summed(
     return xr.DataArray(data, {**labels, **coords}, ("band", *coords), attrs=attrs)
 
 
-def _peaks(
+def fibre_peaks(
     levels: np.ndarray, cf: np.ndarray, model: str, losses: list[Loss], values: Values
 ) -> fibres.Peaks:
     shift_db, kind = damage(cf, losses, model, values)
@@ -161,7 +163,7 @@ def _peaks(
     return fibres.Peaks(*(np.broadcast_to(column, shape) for column in peaks))
 
 
-def _batches(
+def peak_batches(
     peaks: fibres.Peaks, cf: np.ndarray, model: str, values: Values
 ) -> list[summation.Batch]:
     """The first and the second peaks of the low-CF and of the high-CF fibres."""

@@ -54,7 +54,7 @@ def draw_curves(
 def draw_fit(ax: Axes, fit: ExponentialFit, curves: Sequence[xr.DataArray], **style: Any) -> None:
     """A fitted exponential over the pressures of `curves`."""
     pressure_pa = np.linspace(-1, 1, 60) * max(float(curve.pressure_pa.max()) for curve in curves)
-    style = {"color": "black", "lw": 1} | style
+    style = {"color": "black", "lw": 1, **style}
     ax.plot(1000 * pressure_pa, fit.rate_per_s(pressure_pa), **style)
 
 
