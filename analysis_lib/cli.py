@@ -89,7 +89,14 @@ def _dispatch(arguments: argparse.Namespace) -> int:
 
 def main(argv: list[str] | None = None) -> int:
     """Run the command line. The status is 1 for a failed notebook, 2 for a mistake in the call."""
-    arguments = _parser().parse_args(argv)
+    parser = _parser()
+    arguments, rest = parser.parse_known_args(argv)
+    if rest:
+        hint = ' Quote a pattern or a value with spaces: -p data_path "my fibres/*.csv"'
+        shown = " ".join(rest[:3]) + " ..." * (len(rest) > 3)
+        parser.error(
+            f"unrecognized arguments: {shown}.{hint if getattr(arguments, 'pairs', []) else ''}"
+        )
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows code page has no α

@@ -12,7 +12,7 @@ import numpy as np
 
 from analysis_lib.errors import InputError, unknown
 
-__all__ = ["choice", "literal", "mapping", "number", "numbers", "whole"]
+__all__ = ["choice", "literal", "mapping", "names", "number", "numbers", "whole"]
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 
@@ -72,6 +72,23 @@ def choice(value: Any, name: str, allowed: Iterable[str]) -> str:
     if str(value) not in words:
         raise unknown(name, value, words)
     return str(value)
+
+
+def names(value: Any, name: str, known: Iterable[str]) -> list[str]:
+    """Some of the `known` names, from a list or a text such as "007, 1.10". Empty gives none."""
+    allowed = list(known)
+    text = "" if value is None else str(value).strip()
+    listed = literal(value) if text.startswith(("[", "(")) else None
+    if text in allowed:
+        return [text]
+    words = map(str, listed) if isinstance(listed, list | tuple) else text.split(",")
+    wanted = [word.strip() for word in words if word.strip()]
+    if strange := [word for word in wanted if word not in allowed]:
+        raise InputError(
+            f"{name} names {strange[0]!r}, which is not among: "
+            f"{', '.join(allowed[:10])}{', ...' * (len(allowed) > 10)}"
+        )
+    return wanted
 
 
 def mapping(value: Any, name: str) -> dict[Any, Any]:

@@ -78,7 +78,10 @@ def usable(traces: Traces) -> tuple[Traces, list[str]]:
     """The traces that the model can be compared with, and notes on what weakens the result."""
     known = {key: trace for key, trace in traces.items() if key[1] in reference.MIXTURES}
     if not known:
-        raise NoRankingError("polarity unknown", "state the polarity of the clicks")
+        raise NoRankingError(
+            "polarity unknown",
+            "give the clicks' polarity, as a column or as the parameter polarity",
+        )
     kept = {key: trace for key, trace in known.items() if trace[0].size >= 15}
     if not kept:
         raise NoRankingError("too few points", "a trace needs 15 samples or more")

@@ -41,8 +41,14 @@ def corrected(points: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def biased(points: pd.DataFrame) -> np.ndarray:
-    """For each fibre, whether `corrected` drops a used tone or lengthens one by more than 5%."""
+def biased(points: pd.DataFrame) -> pd.arrays.BooleanArray:
+    """For each fibre, whether `corrected` drops a used tone or lengthens one by more than 5%.
+
+    Without a spontaneous rate the answer cannot be no, and is missing instead.
+    """
     after = corrected(points)
     moved = ~after["used"] | (after["latency_ms"] > 1.05 * after["measured_ms"])
-    return np.bincount(fibres_of(points)[0], points["used"] & moved) > 0
+    owner = fibres_of(points)[0]
+    found = np.bincount(owner, points["used"] & moved) > 0
+    unknown = np.bincount(owner, points["spont_per_s"].notna()) == 0
+    return pd.arrays.BooleanArray(found, unknown & ~found)

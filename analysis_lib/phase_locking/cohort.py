@@ -81,7 +81,9 @@ def _from_spikes(rows: pd.DataFrame, freq_khz: float, bins: int, skip_ms: float)
         duration_ms, rise_ms = tone["duration_ms"], np.nan_to_num(tone.get("rise_ms", 0.0))
         n_trials, window_ms = part.trial.nunique(), (max(skip_ms, rise_ms), duration_ms - rise_ms)
         if not duration_ms > 0 or not (silent or whole_cycles(freq_khz, window_ms) >= 1):
-            return _unusable("no whole cycle in the steady part of the tone, after skip_ms")
+            return _unusable(
+                f"no whole cycle in the steady part of a {duration_ms:g} ms tone, after skip_ms"
+            )
         if silent:
             counts += part.time_ms.between(0, duration_ms, inclusive="left").sum()
             exposure_s += n_trials * duration_ms / 1000

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from analysis_lib import plots
-from analysis_lib.errors import InputError
 from analysis_lib.latency import MODELS
 from analysis_lib.latency.selection import VERDICTS
 from analysis_lib.latency.tables import fibres_of, keys_of
+from analysis_lib.parameters import names
 
 __all__: list[str] = []
 
@@ -29,16 +29,9 @@ _FEW = 12  # fibres that can be named on an axis
 _MODEL_NAMES = [name.replace("_", " ") for name in MODELS]
 
 
-def chosen(points: pd.DataFrame, names: object, most: int) -> list[pd.DataFrame]:
+def chosen(points: pd.DataFrame, drawn: object, most: int) -> list[pd.DataFrame]:
     """The rows of the fibres named in a text such as "a, b", or else of the first few."""
-    known, text = list(points["fibre"].unique()), "" if names is None else str(names).strip()
-    if text:
-        wanted = [text] if text in known else [name.strip() for name in text.split(",")]
-        if strange := [name for name in wanted if name not in known]:
-            raise InputError(
-                f"drawn names {strange[0]!r}, which is not among the fibres: "
-                f"{', '.join(known[:10])}{', ...' * (len(known) > 10)}"
-            )
+    if wanted := names(drawn, "drawn", points["fibre"].unique()):
         points = points[points["fibre"].isin(wanted)]
     owner = fibres_of(points)[0]
     return [points[owner == number] for number in range(min(most, owner.max() + 1))]
@@ -260,8 +253,9 @@ def bias(results: pd.DataFrame, corrected: pd.DataFrame) -> Figure:
         (ax["A"], "integration", "t0_pa_ms", "T₀"),
         (ax["B"], "free_exponent", "q", "q"),
     ]:
-        ratio = (corrected[name] / results[name])[results["model"] == model].dropna()
-        spont = results["spont_per_s"][ratio.index].fillna(0)
+        known = (results["model"] == model) & results["spont_per_s"].notna()
+        ratio = (corrected[name] / results[name])[known].dropna()
+        spont = results["spont_per_s"][ratio.index]
         axis.set(xlabel="Spontaneous rate (spikes/s)", ylabel=f"{label}, corrected / as measured")
         if ratio.empty:
             _nothing(axis, "no estimate")

@@ -15,7 +15,7 @@ from analysis_lib.readers import table
 from analysis_lib.readers.joining import key_columns
 from analysis_lib.readers.ordering import run_starts, sort_key
 from analysis_lib.readers.schema import SPIKES
-from analysis_lib.readers.sources import Source, find_files
+from analysis_lib.readers.sources import Source, find_files, stray_file_hint
 
 __all__ = ["PackedSpikes", "read_spikes"]
 
@@ -61,7 +61,7 @@ def read_spikes(
     times, firsts = array("d"), array("q")  # these grow in place
     parts, shown = {}, 0
     n_files = 1 if isinstance(source, pd.DataFrame) else len(find_files(source, []))
-    with parallel.progress(n_files, "Reading", "file") as bar:
+    with stray_file_hint(source), parallel.progress(n_files, "Reading", "file") as bar:
         for file, frame in reading.frames(source, limit_total=False):
             trial = key_columns(frame, SPIKES)[:-1]
             starts = np.flatnonzero(run_starts([sort_key(frame[name]) for name in trial]))

@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
@@ -91,6 +92,22 @@ def find_files(source: object, notes: list[str]) -> list[Path]:
         return files
     what = "No file matches" if set(pattern) & set("*?[") else "There is no file or folder"
     raise InputError(f"{what} {path}. Check the spelling, or give the full path.")
+
+
+@contextmanager
+def stray_file_hint(source: Source) -> Iterator[None]:
+    """In a folder with files of several kinds, the one that cannot be read may not be data."""
+    try:
+        yield
+    except InputError as error:
+        if not isinstance(source, str | os.PathLike) or not Path(source).expanduser().is_dir():
+            raise
+        files = find_files(source, [])
+        commonest = Counter(path.suffix for path in files).most_common(1)[0][0]
+        if not any(str(error).startswith(p.name) for p in files if p.suffix != commonest):
+            raise
+        pattern = Path(source, f"*{commonest}")
+        raise InputError(f'{error} If it is not data, move it or read "{pattern}".') from None
 
 
 def _open_text(path: Path, name: str, renames: Renames) -> RawTable:

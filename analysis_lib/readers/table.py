@@ -10,7 +10,7 @@ from analysis_lib.readers.joining import joined, key_columns, merged_notes
 from analysis_lib.readers.ordering import sorted_rows
 from analysis_lib.readers.raw import listed
 from analysis_lib.readers.schema import TABLES, Table
-from analysis_lib.readers.sources import Source, open_tables
+from analysis_lib.readers.sources import Source, open_tables, stray_file_hint
 
 __all__: list[str] = []
 
@@ -72,7 +72,8 @@ def read(
     given: Mapping[str, object],
 ) -> pd.DataFrame:
     reading = Reading(table, mapping, require, given)
-    frame = reading.join(dict(reading.frames(source, limit_total=True)))
+    with stray_file_hint(source):
+        frame = reading.join(dict(reading.frames(source, limit_total=True)))
     result = pd.DataFrame(
         {name: plain(frame[name]) for name in table.order if name in frame}, copy=False
     )
@@ -89,6 +90,11 @@ def plain(column: pd.Series) -> pd.Series:
 
 
 def kind(source: Source, mapping: Columns) -> str:
+    with stray_file_hint(source):
+        return _kind(source, mapping)
+
+
+def _kind(source: Source, mapping: Columns) -> str:
     renames = headers.parse_renames(mapping)
     raw, _, _ = next(open_tables(source, renames, [], None))
     if found := columns.kind_of(raw, renames):

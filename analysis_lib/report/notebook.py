@@ -36,6 +36,8 @@ class Report:
         self._claims: dict[str, dict[str, str]] = {}
         self._inputs: list[dict[str, str]] = []
         self._files: set[str] = set()
+        self._notes: list[str] = []
+        self._statuses: Counter[str] = Counter()
         self._input_stamp: tuple[str, str] | None = None
 
     def source(self, data_path: str | Path | pd.DataFrame) -> str | Path | pd.DataFrame:
@@ -64,7 +66,13 @@ class Report:
         if is_table:
             print(credit + (" (a simulated example)" if simulated else ""))
             for note in about.get("notes", []):
-                print(note)
+                self.note(note)
+
+    def note(self, text: str) -> None:
+        """Say what was assumed or left out. `nervebook run` and its page repeat it."""
+        print(text)
+        if text not in self._notes:
+            self._notes.append(text)
 
     def figure(
         self,
@@ -125,6 +133,8 @@ class Report:
     def results(self, table: pd.DataFrame, name: str = "results") -> None:
         """Write a table as NAME.csv."""
         write_csv(table, self._path(f"{figures.file_stem(name)}.csv"))
+        if name == "results" and "status" in table:
+            self._statuses = Counter(map(str, table["status"]))
 
     def finish(self) -> None:
         """Write figures.csv, claims.csv and run.json, and show the claims."""
@@ -148,7 +158,8 @@ class Report:
                         f"{kind}: {counts[kind, 'agrees']} agree, {counts[kind, 'differs']} differ"
                     )
         record = {"notebook": self.name, "versions": provenance.versions(), "inputs": self._inputs}
-        provenance.write(self.folder, {**record, "files": sorted(self._files)})
+        remarks = {"notes": self._notes, "statuses": dict(self._statuses.most_common())}
+        provenance.write(self.folder, {**record, **remarks, "files": sorted(self._files)})
 
     def _path(self, file: str) -> Path:
         self.folder.mkdir(parents=True, exist_ok=True)

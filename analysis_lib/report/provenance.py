@@ -41,3 +41,14 @@ def read(folder: Path) -> dict[str, Any]:
     except (OSError, ValueError):
         return {}
     return record if isinstance(record, dict) and {"format", "files"} <= record.keys() else {}
+
+
+def remarks(record: dict[str, Any]) -> list[str]:
+    """What a user should read before the numbers: the notes, and the rows that are not `ok`."""
+    statuses = record.get("statuses", {})
+    others = [f"{status} ({count})" for status, count in statuses.items() if status != "ok"]
+    tally = (
+        f"{statuses.get('ok', 0)} of {sum(statuses.values())} rows in results.csv are ok. "
+        f"The others: {'; '.join(others[:3])}{'; ...' if others[3:] else '.'}"
+    )
+    return [*record.get("notes", []), *([tally] if others else [])]

@@ -101,6 +101,10 @@ def find(names: list[str]) -> list[Notebook]:
             notebook = Notebook(Path(name).resolve())
         elif name in known:
             notebook = known[name]
+        elif Path(name).is_file():
+            raise InputError(
+                f"{name} is not a notebook. To analyse it, add -p data_path before it."
+            )
         else:
             raise unknown("notebook", name, known)
         if chosen.setdefault(notebook.name, notebook) != notebook:

@@ -59,6 +59,8 @@ def _side_by_side(
                 try:
                     bar.write(f"{place} {notebook.name} done in {future.result():.0f} s")
                     done.append(notebook)
+                    for remark in provenance.remarks(provenance.read(out / notebook.name)):
+                        bar.write(f"  {remark}")
                 except (NotebookFailed, OSError) as error:
                     bar.write(f"{place} {notebook.name} failed: {error}", file=sys.stderr)
                 sys.stdout.flush()

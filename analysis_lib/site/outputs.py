@@ -35,6 +35,7 @@ def collect(out: Path) -> list[dict[str, Any]]:
                     "files": [file for file in record["files"] if (folder / file).is_file()],
                     "figures": _rows(folder / "figures.csv"),
                     "claims": claims,
+                    "remarks": provenance.remarks(record),
                 }
             )
     return sorted(found, key=lambda output: (*SHELVES, output["shelf"]).index(output["shelf"]))

@@ -35,6 +35,7 @@ def _markdown(text: str) -> Markup:
     renderer.register(
         "block_math", lambda _, latex: f'<div class="wide">{_math(latex, "block")}</div>'
     )
+    text = re.sub(r"\]\((\w+)\.ipynb\)", r"](../\1/\1.html)", text)  # a page's neighbours are pages
     # Jupyter takes $$ anywhere; mistune wants it on lines of its own.
     return Markup(
         parse(re.sub(r"\$\$\s*(.+?)\s*\$\$", r"\n\n$$\n\1\n$$\n\n", text, flags=re.DOTALL))

@@ -10,6 +10,7 @@ import time
 import nbformat
 import pytest
 
+from analysis_lib import parameters
 from analysis_lib.cli import main
 from analysis_lib.runner import catalogue, refresh
 
@@ -76,6 +77,7 @@ def test_values_take_the_type_of_the_default(tiny, key, text, value):
         (["run", "horst_2018", "-p", "seed", "one"], "seed must be a number"),
         (["run", "horst_2018", "-p", "seed", "1", "-p", "seed", "2"], "twice"),
         (["run", "tiny.ipynb", "-p", "loud", "maybe"], "true or false"),
+        (["run", "tuning_curves", __file__], "-p data_path"),
         (["run", "--jobs", "0"], "--jobs"),
         (["run", "horst_on_cat_fibres"], "nervebook fetch peterson_heil_2020"),
         (["fetch", "peterson"], "Did you mean 'peterson_heil_2020'"),
@@ -188,3 +190,33 @@ def test_copy_never_overwrites_an_edit(tiny, capsys):
     assert main(["copy", "mine"]) == 0
     assert (tiny / "mine/papers/horst_2018.ipynb").read_text() == "edited"
     assert "Kept your" in capsys.readouterr().out
+
+
+def test_a_pattern_that_the_shell_expanded_gets_its_cure(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["run", "tuning_curves", "-p", "data_path", "a.csv", "b.csv"])
+    assert "Quote a pattern" in capsys.readouterr().err
+
+
+def test_assumptions_and_failed_rows_reach_the_terminal_and_the_page(tiny, capsys):
+    (tiny / "mine.csv").write_text("fibre,freq_khz,threshold_db,<b>\n007,1,20,\n1.10,2,50,x\n")
+    assert main(["run", "tuning_curves", "-p", "data_path", "mine.csv", "-p", "drawn", "1.10"]) == 0
+    said, page = capsys.readouterr().out, (tiny / "results/index.html").read_text("utf-8")
+    assert "<b>" in said and "&lt;b&gt;" in page
+    for text in (said, page):
+        assert "0 of 2 rows in results.csv are ok. The others: too few points (2)." in text
+
+
+@pytest.mark.parametrize(
+    ("value", "found"),
+    [
+        ("", []),
+        ("1.10", ["1.10"]),
+        ("007, =1+1", ["007", "=1+1"]),
+        ("a, b", ["a, b"]),
+        ('["1.10", "a, b"]', ["1.10", "a, b"]),
+        (["007"], ["007"]),
+    ],
+)
+def test_fibres_are_named_as_typed(value, found):
+    assert parameters.names(value, "drawn", ["007", "1.10", "=1+1", "a, b"]) == found

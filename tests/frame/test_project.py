@@ -79,6 +79,13 @@ def test_the_page_is_offline_and_puts_disagreements_first():
     assert page.index("Claims that differ") < page.index("Claims that agree")
 
 
+def test_a_lesson_page_links_to_the_other_lessons_pages():
+    lesson = catalogue.find(["tutorial_2_first_spike"])[0]
+    cells = [cell for cell in lesson.cells if cell["cell_type"] == "markdown"]
+    page = pages.render("notebook.html", title="", cells=cells, colours="")
+    assert 'href="../tutorial_1_sound_to_spikes/tutorial_1_sound_to_spikes.html"' in page
+
+
 def test_the_readme_links_to_every_notebook():
     for notebook in catalogue.shipped():
         assert f"({notebook.path.relative_to(ROOT).as_posix()})" in README

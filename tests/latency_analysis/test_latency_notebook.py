@@ -74,5 +74,5 @@ def test_fibres_are_drawn_by_name():
     points = latency.measure(SPIKES)
     drawn = latency_fits.chosen(points, "sim-medium, sim-low", 4)
     assert [set(rows.fibre) for rows in drawn] == [{"sim-low"}, {"sim-medium"}]
-    with pytest.raises(InputError, match="'sim', which is not among the fibres: sim-high"):
+    with pytest.raises(InputError, match="'sim', which is not among: sim-high"):
         latency_fits.chosen(points, "sim", 4)

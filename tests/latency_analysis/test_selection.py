@@ -117,7 +117,8 @@ def test_the_correction_undoes_a_race_with_poisson_spikes():
 def test_without_spontaneous_spikes_or_failures_the_correction_changes_nothing():
     points = means("integration")
     assert_frame_equal(correction.corrected(points)[points.columns], points, check_exact=True)
-    assert correction.biased(points).tolist() == [False]
+    assert correction.biased(points.assign(spont_per_s=0)).tolist() == [False]
+    assert correction.biased(points.assign(spont_per_s=np.nan)).isna().tolist() == [True]
 
 
 @pytest.mark.parametrize("case", ["integrator", "leak", "energy", "integrator, 5 spikes/s"])

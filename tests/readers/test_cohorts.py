@@ -2,6 +2,7 @@
 
 import pytest
 
+from analysis_lib.errors import InputError
 from analysis_lib.readers import read_latencies, read_spikes, read_tuning_curves
 from tests.readers.samples import TABLES, assert_same, notes, reader, table
 
@@ -94,3 +95,14 @@ def test_nothing_to_read(tmp_path, refusal):
     assert "Give a file" in refusal(read_spikes, None)
     assert "Give a file" in refusal(read_spikes, "")
     assert "xxx" in refusal(read_spikes, "x" * 5000)
+
+
+def test_a_stray_text_file_in_a_folder_gets_its_own_cure(write, tmp_path):
+    for name in ("a.csv", "b.csv"):
+        write(CURVE, name)
+    write("Good day.\nThe electrode broke at noon.\n", "notes.txt")
+    with pytest.raises(InputError, match=r"notes\.txt.*If it is not data.*\*\.csv"):
+        read_tuning_curves(tmp_path)
+    write("freq_khz\n1\n", "a.csv")
+    with pytest.raises(InputError, match=r"^a\.csv(?!.*not data)"):
+        read_tuning_curves(tmp_path)
