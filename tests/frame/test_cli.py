@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import nbformat
 import pytest
@@ -145,9 +146,12 @@ def test_a_folder_that_is_not_ours_is_not_replaced(tiny, capsys):
 def test_an_interrupted_run_stops_its_kernel_and_leaves_earlier_output(tiny, how):
     assert main(["run", "tiny.ipynb"]) == 0
     before = snapshot(tiny / "results" / "tiny")
-    action = "pathlib.Path('pid').write_text(str(os.getpid())); time.sleep(600)"
+    action = "pathlib.Path('p').write_text(str(os.getpid())); os.rename('p', 'pid')"
+    action += "; time.sleep(600)"
     command = [sys.executable, "-m", "analysis_lib", "run", "tiny.ipynb", "-p", "action", action]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A shell's background job ignores SIGINT, and so would its children.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         while process.poll() is None and not (tiny / "pid").exists():
             time.sleep(0.1)
         process.send_signal(how)
