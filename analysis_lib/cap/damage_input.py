@@ -80,7 +80,7 @@ def usable(traces: Traces) -> tuple[Traces, list[str]]:
     if not known:
         raise NoRankingError(
             "polarity unknown",
-            "give the clicks' polarity, as a column or as the parameter polarity",
+            "state the clicks' polarity, as a column or as the parameter polarity",
         )
     kept = {key: trace for key, trace in known.items() if trace[0].size >= 15}
     if not kept:

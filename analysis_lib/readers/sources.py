@@ -100,7 +100,8 @@ def stray_file_hint(source: Source) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not isinstance(source, str | os.PathLike) or not Path(source).expanduser().is_dir():
+        named = isinstance(source, str | os.PathLike)
+        if not named or not os.path.isdir(os.path.expanduser(source)):
             raise
         files = find_files(source, [])
         commonest = Counter(path.suffix for path in files).most_common(1)[0][0]
