@@ -164,7 +164,7 @@ def inflection_db(freq_khz: ArrayLike, threshold_db: ArrayLike) -> float:
     above = curve.freq_khz >= cf_khz
     floor = curve.smooth_db[above] <= curve.smooth_db[above][0] + max(1, 2 * curve.noise_db)
     trials_khz = curve.freq_khz[above][np.logical_and.accumulate(floor)]
-    power, best_score, height_db = np.geomspace(1.1, 8, 20)[:, None], 0.0, nan
+    power, scores, heights = np.geomspace(1.1, 8, 20)[:, None], [], []
     for trial_khz in np.unique(np.linspace(trials_khz[0], trials_khz[-1], 7)):
         offset = np.log10(trial_khz / freq)
         joins = np.geomspace(offset[-2] / 2, offset[1], 60)
@@ -172,9 +172,10 @@ def inflection_db(freq_khz: ArrayLike, threshold_db: ArrayLike) -> float:
         form = np.minimum(ratio, 1) ** power + power * np.log(np.maximum(ratio, 1))
         form -= form.mean(axis=-1, keepdims=True)
         height = form @ level / (form**2).sum(axis=-1)
-        score = np.abs(height) * (form @ level)
-        best = np.unravel_index(np.argmax(score), score.shape)
-        if score[best] > best_score:
-            best_score = score[best]
-            height_db = nan if best[0] in (0, len(joins) - 1) else float(height[best])
-    return height_db
+        scores.append(np.abs(height) * (form @ level))
+        height[[0, -1]] = nan  # the join is not within the curve
+        heights.append(height)
+    # Without a point between CF and the join, many joins fit equally well.
+    best = np.max(scores)
+    tied = np.array(heights)[np.array(scores) >= best - 1e-9 * abs(best)]
+    return float(tied.mean()) if best > 0 and np.ptp(tied) < 1 else nan
