@@ -15,7 +15,6 @@ from analysis_lib.runner import catalogue, refresh
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 README = (ROOT / "README.md").read_text("utf-8")
-MODULES = sorted((ROOT / "analysis_lib").rglob("*.py"))
 
 
 def test_the_conda_file_matches_pyproject():
@@ -82,7 +81,3 @@ def test_links_into_the_glossary_find_their_term():
     texts = "".join(page.read_text("utf-8") for page in pages)
     linked = re.findall(r"glossary\.md#([^)]+)\)", texts) + re.findall(r"\(#([^)]+)\)", glossary)
     assert set(linked) - {term.replace(" ", "-") for term in terms} == set()
-
-
-def test_modules_declare_their_names():
-    assert [path for path in MODULES if "\n__all__" not in path.read_text("utf-8")] == []

@@ -14,5 +14,3 @@ Each module's `analyse` takes the notebook's parameters, and returns its tables 
 4  sim-normal-4     8.8           9.3   normal
 5  sim-normal-5    15.7          17.2   normal
 """
-
-__all__: list[str] = []

@@ -8,8 +8,6 @@ import pandas as pd
 
 from analysis_lib import groups
 
-__all__: list[str] = []
-
 STIMULUS = ("model", "freq_khz", "polarity", "level_db")
 OWN_TONES = "Each fibre had one tone frequency, and was compared whatever that was."
 

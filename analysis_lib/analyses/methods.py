@@ -10,8 +10,6 @@ import pandas as pd
 from analysis_lib import __version__
 from analysis_lib.analyses.comparisons import OWN_TONES
 
-__all__: list[str] = []
-
 Tables = Mapping[str, pd.DataFrame]
 Settings = Mapping[str, Any]
 

@@ -8,8 +8,6 @@ import pandas as pd
 from analysis_lib import parameters, spikes
 from analysis_lib.errors import unknown
 
-__all__: list[str] = []
-
 
 def with_ends(table: pd.DataFrame, found: list[str], *, by_level: bool) -> pd.DataFrame:
     """Where a file does not say how long it recorded, steady firing that ends abruptly does.

@@ -14,8 +14,6 @@ from analysis_lib import parallel, parameters, spikes
 from analysis_lib.clicks import peak, polarity
 from analysis_lib.clicks.sweeps import Condition, Sweeps, split
 
-__all__: list[str] = []
-
 MIN_TRIALS = 10  # to resample
 BATCH_VALUES = 2**20  # resampled at once, which bounds the memory
 WEAK_SPIKES = 10  # in the highest smoothed bin

@@ -10,8 +10,6 @@ import xarray as xr
 from analysis_lib import spikes
 from analysis_lib.errors import InputError
 
-__all__: list[str] = []
-
 SPARE_BINS = 4  # after the last spike, so that a peak which ends the data is still whole
 QUIET_START = 0.25  # of the time to a fibre's last spike
 

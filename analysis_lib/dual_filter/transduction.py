@@ -11,8 +11,6 @@ from analysis_lib.errors import InputError
 from .filters import filters
 from .settings import Fibre, HairCell, Model, thesis
 
-__all__: list[str] = []
-
 SAMPLES_PER_CYCLE = 48
 
 

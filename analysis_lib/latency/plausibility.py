@@ -9,8 +9,6 @@ from analysis_lib.latency.fitting.fits import fitted, used_columns
 from analysis_lib.latency.fitting.models import PARAMETERS, by_name
 from analysis_lib.latency.tables import fibres_of, keys_of, with_intervals
 
-__all__: list[str] = []
-
 _NUMBERS = [*with_intervals(PARAMETERS), "variance", "objective", "n_unexplained"]
 _LEAST_LMIN_MS = 0.5  # about one synaptic delay
 _SLACK = 0.02, 0.2  # the least and the most by which chance is taken to shorten a mean latency

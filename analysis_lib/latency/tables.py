@@ -7,8 +7,6 @@ import pandas as pd
 
 from analysis_lib.errors import InputError
 
-__all__: list[str] = []
-
 TONE = ("level_db", "rise_ms", "duration_ms")
 
 

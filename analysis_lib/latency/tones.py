@@ -10,8 +10,6 @@ from numpy.typing import ArrayLike
 from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.errors import InputError
 
-__all__: list[str] = []
-
 
 def checked(*tone: ArrayLike) -> list[np.ndarray]:
     """Arrays of one shape, of which the last three are level, rise time and duration."""

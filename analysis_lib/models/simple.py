@@ -13,8 +13,6 @@ import scipy
 from analysis_lib import printed, refractory
 from analysis_lib.acoustics import peak_pressure_pa
 
-__all__: list[str] = []
-
 _Q10 = printed.load("versnel_1993_ch2_click_responses").table1.q10
 UNIT_PA = float(peak_pressure_pa(15))  # the pressure at which the hair cell's input is 1
 CEILING_PER_S = 3000

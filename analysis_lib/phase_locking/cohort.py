@@ -19,8 +19,6 @@ from analysis_lib.phase_locking.histogram import (
     whole_cycles,
 )
 
-__all__: list[str] = []
-
 LOCKING_P = 0.001
 FASTEST_PER_S = 1000  # of a mean rate: the refractory period allows no more
 COARSEST_CYCLES = 0.15  # a clock step of so much of the period takes 4% off the vector strength

@@ -11,8 +11,6 @@ from scipy import optimize, special
 from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.errors import InputError, unknown
 
-__all__: list[str] = []
-
 METHODS = ("poisson", "log_linear")
 _EMPTY = (np.nan, np.nan)
 

@@ -7,8 +7,6 @@ from numpy.typing import ArrayLike
 from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.errors import InputError
 
-__all__: list[str] = []
-
 _EDGE = 1e-7  # in bins: far above rounding error, far below any clock's step
 
 

@@ -12,8 +12,6 @@ from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.errors import InputError
 from analysis_lib.phase_locking.histogram import io_curve, labelled
 
-__all__: list[str] = []
-
 _STEPS = 128  # per cycle
 
 

@@ -9,8 +9,6 @@ from matplotlib.figure import Figure
 
 from analysis_lib import plots, printed
 
-__all__: list[str] = []
-
 _PAPER = "#8A3F6B"
 
 

@@ -11,8 +11,6 @@ from matplotlib.lines import Line2D
 from analysis_lib import plots
 from analysis_lib.analyses.comparisons import STIMULUS
 
-__all__: list[str] = []
-
 _MOST_MEASURES = 4
 _AXES = {"freq_khz": "Frequency (kHz)", "level_db": "Level (dB)", "model": "Model"}
 _UNITS = {"freq_khz": " kHz", "level_db": " dB"}

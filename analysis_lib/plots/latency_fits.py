@@ -15,8 +15,6 @@ from analysis_lib.latency.selection import VERDICTS
 from analysis_lib.latency.tables import fibres_of, keys_of
 from analysis_lib.parameters import names
 
-__all__: list[str] = []
-
 _PARAMETERS = [  # model, column, label, logarithmic
     ("acceleration", "sensitivity", "Transient sensitivity S", False),
     ("pressure", "threshold_pa", "Threshold pressure (Pa)", True),

@@ -9,8 +9,6 @@ from matplotlib.figure import Figure
 from analysis_lib import parameters, plots
 from analysis_lib.plots.tuning import draw_fibre, draw_intervals, fibre_key, freq_axis
 
-__all__: list[str] = []
-
 _ON_A_PAGE = 16
 _LABELS = {
     "threshold_db": "Threshold (dB SPL)",

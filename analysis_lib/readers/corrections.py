@@ -9,8 +9,6 @@ from analysis_lib.errors import InputError
 from analysis_lib.readers import step2_decode
 from analysis_lib.readers.common.raw import File, from_frame, listed, shown
 
-__all__: list[str] = []
-
 
 def read_corrections(source: str | Path | pd.DataFrame) -> pd.DataFrame:
     """One correction a row: `fibre`, `freq_khz`, `polarity`, `level_db`, `what` and `value`.

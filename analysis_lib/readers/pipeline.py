@@ -32,8 +32,6 @@ from analysis_lib.readers.step3_name import kinds
 from analysis_lib.readers.step4_convert import constants
 from analysis_lib.readers.step6_join import trials
 
-__all__: list[str] = []
-
 Columns = Mapping[str, object] | str | None
 
 

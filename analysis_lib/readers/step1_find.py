@@ -12,8 +12,6 @@ import pandas as pd
 from analysis_lib.errors import InputError
 from analysis_lib.readers.common.raw import File, counted, listed
 
-__all__: list[str] = []
-
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sequence[Any]
 _DEPTH = 3  # of the subfolders in which data are looked for
 

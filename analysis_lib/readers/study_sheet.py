@@ -12,8 +12,6 @@ from analysis_lib.readers.common.cells import EMPTY, as_name
 from analysis_lib.readers.common.headers import folded, meaning, squashed
 from analysis_lib.readers.common.raw import File, RawTable, from_frame, listed, shown
 
-__all__: list[str] = []
-
 _OWN = {
     "animal": " ".join(
         kind + label

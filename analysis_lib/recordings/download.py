@@ -9,8 +9,6 @@ import pooch
 from analysis_lib import recordings
 from analysis_lib.errors import InputError
 
-__all__: list[str] = []
-
 RETRIES = 3  # pooch waits 1, 2 and 3 s
 
 

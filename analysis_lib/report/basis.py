@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-__all__: list[str] = []
-
 
 class Basis(NamedTuple):
     meaning: str

@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike
 
 from analysis_lib.report.tables import rounded
 
-__all__: list[str] = []
-
 KINDS = {
     "replicated": "tested on independent recordings",
     "derived": "follows from the paper's equations and parameters, and could have failed",

@@ -9,8 +9,6 @@ from analysis_lib import printed
 from analysis_lib.errors import unknown
 from analysis_lib.report.claims import TESTS
 
-__all__: list[str] = []
-
 VERDICTS = {
     "holds": "every test that decides it agrees",
     "holds in part": "some tests agree and some differ",

@@ -16,8 +16,6 @@ from analysis_lib.plots import plain
 from analysis_lib.report import ticks
 from analysis_lib.report.basis import BASES
 
-__all__: list[str] = []
-
 COLUMNS = ("figure", "basis", "file", "note", "data")
 FORMATS = ("png", "pdf", "svg")
 DPI = 110

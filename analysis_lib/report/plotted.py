@@ -13,8 +13,6 @@ from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.patches import StepPatch
 
-__all__: list[str] = []
-
 COLUMNS = ("panel", "series", "x", "y", "z")
 Series = tuple[Any, str, np.ndarray]  # the artist, what sort it is, and its x, y or x, y, z
 

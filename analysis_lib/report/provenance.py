@@ -13,8 +13,6 @@ from typing import Any
 
 from analysis_lib import __version__
 
-__all__: list[str] = []
-
 FILE = "run.json"
 FORMAT = 1
 EARLIER = "earlier-runs"

@@ -20,8 +20,6 @@ from analysis_lib.plots import evoked
 from analysis_lib.report import figures
 from analysis_lib.report.tables import write_csv
 
-__all__: list[str] = []
-
 _AUTOMATIC = "automatic"
 
 

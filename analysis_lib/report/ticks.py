@@ -6,8 +6,6 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-__all__: list[str] = []
-
 # Private to matplotlib. Where one is missing, drawing is slower and the picture the same.
 _REPEATED = ("_update_ticks", "_get_ticklabel_bboxes")
 

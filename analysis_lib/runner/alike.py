@@ -7,8 +7,6 @@ from pathlib import Path
 
 from PIL import Image, ImageChops
 
-__all__: list[str] = []
-
 _FAINT = 48  # of 255: a pixel that falls into a neighbouring colour of the palette
 _LAST_DIGIT = 1.001e-5  # one step in the sixth significant digit
 _NOISE = 1e-12  # what is left of a zero

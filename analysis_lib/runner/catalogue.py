@@ -12,8 +12,6 @@ from analysis_lib import parameters
 from analysis_lib.errors import InputError, unknown
 from analysis_lib.paths import NOTEBOOKS
 
-__all__: list[str] = []
-
 SHELVES = ("papers", "replications", "analyses", "tutorials")
 INJECTED = "injected-parameters"  # papermill's tag for the cell of a run's own values
 SHOWS = "shows-"  # with a dataset's name, tags a cell that shows it if fetched, or else a stand-in

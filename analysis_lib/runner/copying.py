@@ -8,8 +8,6 @@ import nbformat
 from analysis_lib.paths import GLOSSARY
 from analysis_lib.runner import catalogue
 
-__all__: list[str] = []
-
 _ANSWER = re.compile(r"<details><summary>Answer to .*?</details>", re.DOTALL)
 
 

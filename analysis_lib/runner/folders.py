@@ -10,8 +10,6 @@ from analysis_lib.errors import InputError
 from analysis_lib.report import provenance
 from analysis_lib.runner import alike
 
-__all__: list[str] = []
-
 
 def check_replaceable(target: Path) -> None:
     if target.is_file() or (

@@ -12,8 +12,6 @@ from typing import Any
 
 from jupyter_client.provisioning import LocalProvisioner
 
-__all__: list[str] = []
-
 LAUNCHER = [sys.executable, "-P", str(Path(__file__).with_name("launcher.py"))]
 POSSIBLE = sys.platform == "linux"  # Windows cannot fork, and macOS's own libraries forbid it
 

@@ -21,8 +21,6 @@ from analysis_lib.errors import InputError
 from analysis_lib.runner import forking
 from analysis_lib.runner.catalogue import INJECTED, Notebook
 
-__all__: list[str] = []
-
 logging.getLogger("papermill").setLevel(logging.CRITICAL)
 
 # Notebooks run side by side, and their arrays are small: threads would only compete.

@@ -12,8 +12,6 @@ import select
 import signal
 import sys
 
-__all__: list[str] = []
-
 _SHARED = (
     "ipykernel.kernelapp", "joblib", "tqdm", "h5py", "PIL.PngImagePlugin",
     "scipy.io", "scipy.ndimage", "scipy.optimize", "scipy.signal", "scipy.stats",

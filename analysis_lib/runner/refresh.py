@@ -15,8 +15,6 @@ from analysis_lib.runner import alike
 from analysis_lib.runner.run import run
 from analysis_lib.site import pages, scoreboard
 
-__all__: list[str] = []
-
 _METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},

@@ -18,8 +18,6 @@ from analysis_lib.runner.catalogue import Notebook
 from analysis_lib.runner.kernel import Kernels, NotebookFailed
 from analysis_lib.site import pages
 
-__all__: list[str] = []
-
 
 def run(
     names: list[str], pairs: list[list[str]], out: Path, jobs: int, *, replace: bool = False

@@ -3,5 +3,3 @@
 Call `analyses.model_scorecard.analyse`. Here, `fibre` holds the contract with a model, `lab` shares
 out the work, `experiments` has a module for each test and `verdicts` judges.
 """
-
-__all__: list[str] = []

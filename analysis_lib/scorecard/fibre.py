@@ -9,8 +9,6 @@ import numpy as np
 
 from analysis_lib import latency, printed
 
-__all__: list[str] = []
-
 Model = Callable[..., Any]
 Trials = list[np.ndarray]
 

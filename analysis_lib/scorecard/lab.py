@@ -18,8 +18,6 @@ from tqdm import tqdm
 from analysis_lib.errors import InputError, unknown
 from analysis_lib.scorecard.fibre import Fibre, Model, Untestable
 
-__all__: list[str] = []
-
 
 def load(name: object) -> tuple[Model, list[Path]]:
     """The function that "package.module:function" or "file.py:function" names, and that file."""

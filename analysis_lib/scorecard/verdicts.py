@@ -13,8 +13,6 @@ import pandas as pd
 
 from analysis_lib import printed
 
-__all__: list[str] = []
-
 PRINTED = printed.load("model_scorecard")
 RESAMPLES = 100
 FACTOR = 1.5  # a size agrees within this factor, which rules out half and twice

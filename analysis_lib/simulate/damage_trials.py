@@ -19,8 +19,6 @@ from analysis_lib.cap.damage.prior import PRINTED
 from analysis_lib.cap.model.tables import FIBRE_TYPES
 from analysis_lib.simulate import damaged_ears
 
-__all__: list[str] = []
-
 STORED = Path(__file__).with_suffix(".csv")
 DEFAULTS = 8, 0, 1  # ears_per_type, seed and variability
 SETS: dict[str, dict[str, float]] = {

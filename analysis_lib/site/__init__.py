@@ -1,3 +1,1 @@
 """The static pages that present a run."""
-
-__all__: list[str] = []

@@ -10,8 +10,6 @@ from analysis_lib.report import conclusions, provenance
 from analysis_lib.report.claims import COLUMNS
 from analysis_lib.runner.catalogue import SHELVES
 
-__all__: list[str] = []
-
 _JUDGED_BY = {*COLUMNS, "conclusion_key"}
 _UNCOUNTED = (
     "These claims are not counted: they name no conclusion, and their kinds may overstate them. "

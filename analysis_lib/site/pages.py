@@ -20,8 +20,6 @@ from analysis_lib.report.claims import KINDS, TESTS
 from analysis_lib.report.tables import write_csv
 from analysis_lib.site import outputs
 
-__all__: list[str] = []
-
 _MARK = "<!-- Written by nervebook run; edits will be lost. -->"
 
 

@@ -6,8 +6,6 @@ from typing import Any
 from analysis_lib.runner import catalogue
 from analysis_lib.site import outputs, pages
 
-__all__: list[str] = []
-
 SHELVES = {
     "papers": "The papers",
     "replications": "Retests on real recordings",

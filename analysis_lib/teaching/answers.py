@@ -8,8 +8,6 @@ import numpy as np
 
 from analysis_lib import cap
 
-__all__: list[str] = []
-
 
 @dataclass(frozen=True)
 class Exercise:

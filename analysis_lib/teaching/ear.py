@@ -11,8 +11,6 @@ from scipy import interpolate
 from analysis_lib import plots
 from analysis_lib.plots.diagrams import arrow
 
-__all__: list[str] = []
-
 Point = tuple[float, float]
 _INK, _SKIN, _BONE, _FLUID, _NERVE = "#333333", "#F2D5BF", "#FFFFFF", "#BFE0F5", plots.COLOURS[4]
 _SOUND, _MEMBRANE = plots.COLOURS[:2]

@@ -8,8 +8,6 @@ import numpy as np
 from analysis_lib.errors import unknown
 from analysis_lib.teaching.answers import EXERCISES, Exercise
 
-__all__: list[str] = []
-
 UNANSWERED = "Not answered yet. Replace the ... with your answer and run this cell again."
 
 

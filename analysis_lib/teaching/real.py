@@ -4,8 +4,6 @@ from pathlib import Path
 
 from analysis_lib import recordings
 
-__all__: list[str] = []
-
 
 def real_or_stand_in(dataset: str) -> tuple[Path | None, dict[str, str]]:
     """The folder of a public dataset, or None if it is not fetched, and the stamp for `explore`.

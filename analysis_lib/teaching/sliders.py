@@ -17,8 +17,6 @@ from PIL import Image
 from analysis_lib.errors import InputError
 from analysis_lib.report import figures
 
-__all__: list[str] = []
-
 
 class Slider:
     """A slider that steps through `values`, numbers or words, and starts at `start`."""

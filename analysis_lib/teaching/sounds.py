@@ -13,8 +13,6 @@ from numpy.typing import ArrayLike
 from analysis_lib import acoustics, parameters
 from analysis_lib.errors import InputError
 
-__all__: list[str] = []
-
 SAMPLE_KHZ = 24
 LOUDEST_DB = 80
 LOUDEST_SHARE = 0.1  # of the sound card's full scale, which a tone of LOUDEST_DB fills

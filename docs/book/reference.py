@@ -20,7 +20,7 @@ def public():
     names = sorted((m.name for m in found if "__" not in m.name), key=lambda name: name.count("."))
     seen, listed = set(), {}
     for module in map(importlib.import_module, names):
-        members = {name: getattr(module, name) for name in module.__all__}
+        members = {name: getattr(module, name) for name in vars(module).get("__all__", ())}
         own = {n: m for n, m in members.items() if id(m) not in seen and not inspect.ismodule(m)}
         seen.update(map(id, own.values()))
         if own:

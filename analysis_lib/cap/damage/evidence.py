@@ -21,8 +21,6 @@ from analysis_lib.cap.damage.reference import (
     waveform,
 )
 
-__all__: list[str] = []
-
 AROUND_MS = np.arange(-4, 16) * 0.2  # the samples of a shape, from the trough of the loud clicks
 DRAWN_MS = np.arange(-50, 101) * 0.04
 LOUD_DB = 20  # the loud clicks are those this close to the loudest

@@ -16,8 +16,6 @@ from analysis_lib.cap.unit_response import UnitResponse
 from analysis_lib.errors import InputError
 from analysis_lib.parameters import literal
 
-__all__: list[str] = []
-
 PRINTED = printed.load("versnel_1993_spreads")
 MODEL = resolve("1993", None)
 LOW_CF_KHZ: float = MODEL["low_cf_khz"]

@@ -14,8 +14,6 @@ from analysis_lib.cap.damage import evidence, prior, reference
 from analysis_lib.errors import InputError
 from analysis_lib.parameters import literal
 
-__all__: list[str] = []
-
 _LEAST_NOISE = 0.04  # of the CAP's rms: no ear is held to the model more closely than this
 _MAX_LEVEL_DB, _DATA_REACH_DB = 90, 71
 _TOO_SHORT = "too short", "traces must run from 0.5 ms before the deepest trough to 3 ms after"

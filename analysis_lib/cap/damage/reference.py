@@ -18,8 +18,6 @@ from analysis_lib.cap.model.loss import Loss, in_band
 from analysis_lib.cap.model.tables import FIBRE_TYPES
 from analysis_lib.cap.unit_response import UnitResponse
 
-__all__: list[str] = []
-
 EARS = 600
 PERIOD_MS = 12.0
 OMEGA = 2 * np.pi * np.arange(1, 37) / PERIOD_MS  # in radians per ms, up to 3 kHz

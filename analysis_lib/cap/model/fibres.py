@@ -9,8 +9,6 @@ import numpy as np
 
 from analysis_lib.cap.model.tables import SR_CLASSES, Values
 
-__all__: list[str] = []
-
 POLARITIES = ("condensation", "rarefaction")
 _M = np.array([1.0, -1.0])[:, None, None]
 

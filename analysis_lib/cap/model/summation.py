@@ -14,8 +14,6 @@ import scipy
 
 from analysis_lib.errors import InputError
 
-__all__: list[str] = []
-
 STEP_MS = 0.005
 _REACH_MS = 10.0  # a unit response is sampled this far on each side of the spike
 _LONGEST_MS = 500.0

@@ -10,8 +10,6 @@ import numpy as np
 from analysis_lib.cap.waveforms.likeness import STEP_MS, local
 from analysis_lib.cap.waveforms.trace import Trace, Trough, median
 
-__all__: list[str] = []
-
 NEURAL_MS_PER_DB = 0.004  # a nerve's delay, at the least, where its response grows steeply
 _SLACK_MS_PER_DB = 0.0005  # a delay this small counts as none
 _LINEAR = 0.8, 1.2  # dB of growth per dB of level, for what follows the sound pressure

@@ -11,8 +11,6 @@ from analysis_lib.cap.waveforms.table import Row, joined
 from analysis_lib.cap.waveforms.trace import Trace, Trough
 from analysis_lib.errors import InputError
 
-__all__: list[str] = []
-
 PLACE = ["fibre", "freq_khz", "polarity", "level_db"]
 COLUMNS = [*PLACE, "what", "value"]
 PEAKS = ("n1", "p1", "n2")

@@ -12,8 +12,6 @@ from analysis_lib.cap.waveforms.ear import INVERTED
 from analysis_lib.cap.waveforms.series import FAR_FIELD_UV
 from analysis_lib.cap.waveforms.table import by_series, mean_of
 
-__all__: list[str] = []
-
 _SERIES = ["fibre", "freq_khz"]
 
 

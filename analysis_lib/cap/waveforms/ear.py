@@ -8,8 +8,6 @@ import numpy as np
 from analysis_lib.cap.waveforms.series import DOUBTED, TONE
 from analysis_lib.cap.waveforms.table import Row
 
-__all__: list[str] = []
-
 INVERTED = "a positive wave leads, as wave I of a brainstem response does: see inverted"
 LATE = f"{DOUBTED}: it comes a wave later than at the next frequency"
 WAVE_MS = 0.7  # no two waves are closer

@@ -9,8 +9,6 @@ import numpy as np
 
 from analysis_lib.cap.waveforms.trace import SLOW_MS, filtered, gaussian
 
-__all__: list[str] = []
-
 STEP_MS = 0.05
 ALIKE = 2.3  # the score that speaks neither for a response nor against: noise passes it 1 in 20
 LIKELY = 0.8  # the probability from which a level counts as having a response

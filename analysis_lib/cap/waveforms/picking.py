@@ -8,8 +8,6 @@ import numpy as np
 
 from analysis_lib.cap.waveforms.trace import Trace, Trough, median, robust_rms
 
-__all__: list[str] = []
-
 Window = tuple[float, float]
 Pick = tuple[Trough, float]  # N1, and the noise in µV that it was judged against
 

@@ -9,8 +9,6 @@ from analysis_lib.cap.waveforms import artefact, likeness, picking
 from analysis_lib.cap.waveforms.picking import Pick, Window
 from analysis_lib.cap.waveforms.trace import Trace, Trough
 
-__all__: list[str] = []
-
 ARTEFACT = "artefact or microphonic: the latency does not change with level"
 UNLIKE = "unlike the traces at other levels"
 HIDDEN = "an artefact or microphonic may hide a weaker response"

@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-__all__: list[str] = []
-
 GUIDE_MS = 0.12  # this Gaussian keeps 75% of a wave at 1 kHz, and 8% of a microphonic at 3 kHz
 SLOW_MS = 0.6  # what survives this Gaussian counts as drift
 RESPONSE_MS = (-1.0, 3.0)  # around N1; noise is measured outside it

@@ -1,3 +1,1 @@
 """The five latency models, the search for their best parameters, and tables of the fits."""
-
-__all__: list[str] = []

@@ -15,8 +15,6 @@ from analysis_lib.latency.fitting.solver import (
     normal_equations,
 )
 
-__all__: list[str] = []
-
 OK, NOT_IDENTIFIABLE, TOO_FEW, NO_RESPONSE = (
     "ok",
     "not identifiable",

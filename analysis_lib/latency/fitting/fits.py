@@ -16,8 +16,6 @@ from analysis_lib.latency.fitting.solver import Sets
 from analysis_lib.latency.tables import TONE, fibres_of, keys_of, require, with_intervals
 from analysis_lib.latency.tones import checked
 
-__all__: list[str] = []
-
 _INTERVALS = with_intervals(PARAMETERS)
 _COLUMNS = ["status", "n_points", *_INTERVALS, "variance", "objective", "n_unexplained", "note"]
 

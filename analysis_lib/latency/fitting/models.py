@@ -16,8 +16,6 @@ from analysis_lib.latency.fitting import trigger
 from analysis_lib.latency.fitting.solver import Sets, Starts
 from analysis_lib.latency.tones import area, onset_acceleration
 
-__all__: list[str] = []
-
 MODELS = ("acceleration", "pressure", "integration", "free_exponent", "leaky")
 PARAMETERS = ("lmin_ms", "sensitivity", "threshold_pa", "t0_pa_ms", "q", "pc_pa")
 _LOGARITHMIC = ("threshold_pa", "t0_pa_ms", "scale_ms")

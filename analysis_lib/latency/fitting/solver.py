@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-__all__: list[str] = []
-
 BLOCK_POINTS = 2**15  # worked on at a time: this bounds the memory, and suits the processor's cache
 _MAX_STEPS = 200
 

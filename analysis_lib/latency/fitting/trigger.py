@@ -13,8 +13,6 @@ import scipy
 
 from analysis_lib.latency.tones import rising_area
 
-__all__: list[str] = []
-
 EXPONENTS = (0.1, 7.5)  # the range of q that the table below covers
 _LOWEST_OCTAVE, _PER_OCTAVE, _ROWS, _COLUMNS = -3.5, 64, 417, 257
 

@@ -1,3 +1,1 @@
 """From spike times to one mean latency for each tone, and which of those a fit may use."""
-
-__all__: list[str] = []

@@ -9,8 +9,6 @@ from analysis_lib import parameters, printed
 from analysis_lib.latency.measuring.spontaneous import TOO_EARLY_MS
 from analysis_lib.latency.tables import keys_of, require
 
-__all__: list[str] = []
-
 RULES = ("1997", "2001", "none")
 _Reasons = list[tuple[pd.Series, str]]
 

@@ -13,8 +13,6 @@ from analysis_lib.latency.measuring.exclusion import exclude, rules
 from analysis_lib.latency.tables import TONE, keys_of, require
 from analysis_lib.latency.tones import checked, max_acceleration
 
-__all__: list[str] = []
-
 _FROM_SILENCE = ["spont_latency_ms", "lowest_spont_latency_ms", "lowest_spont_sd_ms"]
 _COLUMNS = [
     *TONE, "log_acceleration", "n_trials", "n_spikes", "response_probability", "latency_ms",

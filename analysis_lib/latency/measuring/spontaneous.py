@@ -6,8 +6,6 @@ import scipy
 
 from analysis_lib.latency.tables import keys_of
 
-__all__: list[str] = []
-
 TOO_EARLY_MS = 1.0  # no response reaches the nerve this soon after the onset
 SETTLED_MS = 20.0  # nor does one to a soft tone outlast it by this much
 _ENOUGH_SILENCE_MS = 4000.0

@@ -10,8 +10,6 @@ from analysis_lib.latency.fitting.models import by_name
 from analysis_lib.latency.fitting.solver import Sets, best_of
 from analysis_lib.latency.tables import fibres_of, keys_of
 
-__all__: list[str] = []
-
 
 def closest_fits(points: pd.DataFrame, model: str) -> pd.DataFrame:
     """Each fibre's least-squares minimum, even where the tones do not fix the parameters.

@@ -11,8 +11,6 @@ from analysis_lib.latency.fitting.fits import used_columns
 from analysis_lib.latency.fitting.models import printed_scale_ms
 from analysis_lib.latency.tables import fibres_of, keys_of, require, with_intervals
 
-__all__: list[str] = []
-
 
 def acceleration_slope(
     latency_ms: ArrayLike, lmin_ms: ArrayLike, *, scale_ms: float | None = None

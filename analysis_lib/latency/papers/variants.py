@@ -21,8 +21,6 @@ from analysis_lib.latency.fitting.models import (
 from analysis_lib.latency.fitting.solver import Sets, Starts, best_of, minimise
 from analysis_lib.latency.tables import fibres_of, keys_of
 
-__all__: list[str] = []
-
 # Where an envelope is sampled, as shares of its rise and fall. Loud tones trigger very early.
 _RISE = np.append(0, np.geomspace(0.002, 1, 64))
 _FALL = np.linspace(1, 0, 16)

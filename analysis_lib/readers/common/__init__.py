@@ -1,3 +1,1 @@
 """What the steps share: the tables and their headers, the raw table, limits and row order."""
-
-__all__: list[str] = []

@@ -5,8 +5,6 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-__all__: list[str] = []
-
 EMPTY = ("", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "na", "#N/A", "<NA>", "NULL", "null", "None")
 
 

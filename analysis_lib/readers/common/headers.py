@@ -11,8 +11,6 @@ from itertools import pairwise
 from analysis_lib.errors import InputError, unknown
 from analysis_lib.readers.common.schema import COLUMNS, LEVEL, TIME, VOLTAGE
 
-__all__: list[str] = []
-
 HEADER_ROWS = 200  # the header is looked for among so many rows
 _PAIRS = [
     {"trial", "time_ms"},

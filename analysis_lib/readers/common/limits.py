@@ -2,8 +2,6 @@
 
 from analysis_lib.errors import InputError
 
-__all__: list[str] = []
-
 MAX_BYTES = 2 * 1024**3
 MAX_WORKBOOK_BYTES = 512 * 1024**2  # unpacked; a full sheet of eight columns is about 350 MB
 MAX_ROWS = 50_000_000

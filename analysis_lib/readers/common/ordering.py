@@ -5,8 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-__all__: list[str] = []
-
 
 def sort_key(column: pd.Series) -> np.ndarray:
     """Numbers that sort as the column does, with empty cells last and equal to each other."""

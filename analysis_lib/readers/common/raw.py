@@ -12,8 +12,6 @@ from analysis_lib.errors import InputError
 from analysis_lib.readers.common import limits
 from analysis_lib.readers.common.cells import as_name
 
-__all__: list[str] = []
-
 
 class NotASeries(InputError):
     """A rig's file that is not a level series that we read. A study goes on without it."""

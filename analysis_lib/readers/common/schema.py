@@ -4,8 +4,6 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from math import pi
 
-__all__: list[str] = []
-
 # Each unit is spelt in lower case without punctuation, and maps to its size in the library's unit.
 TIME = (
     dict.fromkeys(["ms", "msec", "msecs", "millisecond", "milliseconds"], 1.0)

@@ -12,8 +12,6 @@ from typing import NamedTuple
 from analysis_lib.readers.common.headers import Renames
 from analysis_lib.readers.common.raw import File, RawTable
 
-__all__: list[str] = []
-
 
 class Format(NamedTuple):
     module: str  # imported when first needed, since the binary formats' libraries load slowly

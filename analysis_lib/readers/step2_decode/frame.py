@@ -4,8 +4,6 @@ import pandas as pd
 
 from analysis_lib.readers.common.raw import RawTable, from_frame
 
-__all__: list[str] = []
-
 
 def decode(frame: pd.DataFrame) -> RawTable:
     named = [n for n in frame.index.names if n is not None and n not in frame.columns]

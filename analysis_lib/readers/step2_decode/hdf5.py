@@ -12,8 +12,6 @@ from analysis_lib.errors import InputError
 from analysis_lib.readers.common import limits
 from analysis_lib.readers.common.raw import damaged, shown
 
-__all__: list[str] = []
-
 
 class Archive:
     """An open file, and how many bytes have been unpacked from it."""

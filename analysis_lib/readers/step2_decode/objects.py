@@ -20,8 +20,6 @@ from analysis_lib.readers.common.schema import SPIKES, TIME
 from analysis_lib.readers.step2_decode import session
 from analysis_lib.readers.step2_decode.session import Columns, clock
 
-__all__: list[str] = []
-
 _UNITS = {"ms": "ms", "s": "s", "khz": "kHz"}  # the end of a column's name, as neo spells it
 
 

@@ -25,8 +25,6 @@ from analysis_lib.readers.common.headers import (
 )
 from analysis_lib.readers.common.raw import File, RawTable, counted, damaged, listed, shown
 
-__all__: list[str] = []
-
 _SHEET_ROWS = 1_048_576  # all that Excel allows
 _HIDDEN = re.compile(rb'<row [^>]*hidden="(?:1|true)"[^>]*>')
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')

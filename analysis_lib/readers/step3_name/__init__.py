@@ -14,8 +14,6 @@ from analysis_lib.readers.common.schema import (
 )
 from analysis_lib.readers.step3_name import columns, wide
 
-__all__: list[str] = []
-
 
 @dataclass
 class Named:

@@ -16,8 +16,6 @@ from analysis_lib.readers.common.schema import (
 )
 from analysis_lib.readers.step3_name.kinds import kind_of
 
-__all__: list[str] = []
-
 Matched = Mapping[str, tuple[list[int], Meaning]]
 
 

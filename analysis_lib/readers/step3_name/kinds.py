@@ -5,8 +5,6 @@ from analysis_lib.readers.common.headers import Renames
 from analysis_lib.readers.common.raw import RawTable, listed
 from analysis_lib.readers.step3_name import wide
 
-__all__: list[str] = []
-
 # The columns that give a table away, the most telling first.
 _SIGNS = [
     ({"time_ms", "voltage_uv"}, "waveforms"),

@@ -7,8 +7,6 @@ from analysis_lib.readers.common.headers import Renames
 from analysis_lib.readers.common.raw import RawTable, counted, listed, shown
 from analysis_lib.readers.common.schema import LEVEL, OTHER_DECIBELS, POLARITIES, VOLTAGE
 
-__all__: list[str] = []
-
 Levels = dict[int, tuple[float, str | None, str]]  # by position: level, polarity, voltage unit
 
 _FILLERS = {"level", "l", "x", "at", "in", "voltage", "amplitude", "cap", "abr"}

@@ -25,8 +25,6 @@ from analysis_lib.readers.step4_convert import (
     wide,
 )
 
-__all__: list[str] = []
-
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average", "median")
 
 _CLICK = [0, "0", "0.0", "click", "Click", "CLICK", "clicks", "Clicks"]  # in place of a frequency

@@ -13,8 +13,6 @@ from analysis_lib.readers.common.raw import RawTable
 from analysis_lib.readers.common.schema import Table
 from analysis_lib.readers.step4_convert import values
 
-__all__: list[str] = []
-
 Constants = dict[str, float | str]
 
 

@@ -8,8 +8,6 @@ from analysis_lib.readers.common.ordering import groups
 from analysis_lib.readers.common.raw import RawTable, counted, shown
 from analysis_lib.readers.common.schema import Table
 
-__all__: list[str] = []
-
 _FIBRES = {"fibre", "fiber", "unit", "cell", "neuron", "neurone", "cluster", "ear", "animal"}
 
 

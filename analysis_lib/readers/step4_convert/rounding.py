@@ -5,8 +5,6 @@ import pandas as pd
 
 from analysis_lib.readers.common.ordering import run_starts, sort_key
 
-__all__: list[str] = []
-
 # Relative, but in dB for levels. A duration may be the difference of two readings of a clock.
 _NOISE = {"freq_khz": 5e-6, "level_db": 1e-3, "duration_ms": 1e-3, "rise_ms": 1e-3}
 

@@ -7,8 +7,6 @@ import pandas as pd
 
 from analysis_lib.readers.common.raw import RawTable, shown
 
-__all__: list[str] = []
-
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _LOWEST_HZ = 20
 

@@ -11,8 +11,6 @@ from analysis_lib.readers.common.raw import RawTable, counted, shown
 from analysis_lib.readers.step3_name import Named
 from analysis_lib.readers.step4_convert import values
 
-__all__: list[str] = []
-
 
 def _further_columns(raw: RawTable, named: Named) -> list[int]:
     """Those after the time that have no header, or the time's with another number."""

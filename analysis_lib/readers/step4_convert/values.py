@@ -12,8 +12,6 @@ from analysis_lib.readers.common.headers import folded
 from analysis_lib.readers.common.raw import RawTable, shown
 from analysis_lib.readers.common.schema import POLARITIES
 
-__all__: list[str] = []
-
 _EMPTY = {text.casefold() for text in EMPTY} | {"[]", "-nan"}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

@@ -10,8 +10,6 @@ from analysis_lib.readers.common.schema import VOLTAGE
 from analysis_lib.readers.step3_name.wide import Levels
 from analysis_lib.readers.step4_convert import values
 
-__all__: list[str] = []
-
 
 def voltages(raw: RawTable, cells: pd.DataFrame, levels: Levels) -> pd.DataFrame:
     """The level columns in µV, without the rows that have no voltage at all."""

@@ -16,8 +16,6 @@ from analysis_lib.readers.step3_name import Named
 from analysis_lib.readers.step5_check import cells, file_order, onsets, pooling, spikes, waveforms
 from analysis_lib.readers.step5_check.cells import first_row, unit_cure
 
-__all__: list[str] = []
-
 _SAME_CURVE_DB = 10
 
 

@@ -10,8 +10,6 @@ from analysis_lib.readers.common.raw import RawTable, counted, shown
 from analysis_lib.readers.common.schema import COLUMNS, Table
 from analysis_lib.readers.step4_convert import values
 
-__all__: list[str] = []
-
 # Far wider than any experiment: a value outside is a wrong unit or a code for "missing".
 _RANGES = {
     "trial": (-1e15, 1e15),

@@ -6,8 +6,6 @@ import pandas as pd
 from analysis_lib.readers.common.ordering import groups
 from analysis_lib.readers.common.raw import RawTable, counted, shown
 
-__all__: list[str] = []
-
 
 def _all_followed(frame: pd.DataFrame, keys: list[str], rows: np.ndarray) -> bool:
     """Whether the next row after each is a later spike of its trial. This spares a sort."""

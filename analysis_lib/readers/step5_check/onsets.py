@@ -10,8 +10,6 @@ from analysis_lib.readers.common.ordering import groups
 from analysis_lib.readers.common.raw import RawTable, shown
 from analysis_lib.readers.common.schema import TIME
 
-__all__: list[str] = []
-
 _ONSET = "onset delay pre prestim baseline start on cue trigger stim stimulus tone click sound"
 _NO_TIME = "level db spl freq hz khz id index duration dur"
 _LEAST_MS, _MOST_MS = 2, 50  # the stretches that are compared, before and after

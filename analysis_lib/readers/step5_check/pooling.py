@@ -13,8 +13,6 @@ from analysis_lib.readers.common.raw import RawTable, shown
 from analysis_lib.readers.common.schema import STIMULUS, Table
 from analysis_lib.readers.step3_name import Named
 
-__all__: list[str] = []
-
 # Words in a header, for what its values alone cannot show.
 _SOURCE = """cluster clu channel chan ch electrode tetrode site probe track penetration cell neuron
     unit fibre fiber animal mouse rat cat gerbil chinchilla subject ear sort sortcode wavemark"""

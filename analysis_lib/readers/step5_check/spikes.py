@@ -7,8 +7,6 @@ from analysis_lib.readers.common.ordering import run_starts, sort_key
 from analysis_lib.readers.common.raw import RawTable, counted
 from analysis_lib.readers.step5_check.cells import first_row, unit_cure
 
-__all__: list[str] = []
-
 _EARLY_MS = 0.5  # no fibre answers sooner
 _CLICK_SWEEP_S = 0.1  # what is recorded after a click, however short the click is
 _LATE_MS = 1500  # a click latency of 1.5 ms, mistaken for seconds

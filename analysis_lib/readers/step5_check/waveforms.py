@@ -6,8 +6,6 @@ import pandas as pd
 from analysis_lib.readers.common.raw import RawTable
 from analysis_lib.readers.step5_check.cells import unit_cure
 
-__all__: list[str] = []
-
 
 def check(raw: RawTable, frame: pd.DataFrame) -> None:
     times = np.unique(frame["time_ms"])

@@ -12,8 +12,6 @@ from analysis_lib.readers.common.raw import counted, listed, shown
 from analysis_lib.readers.common.schema import COLUMNS, Table
 from analysis_lib.readers.step4_convert import rounding
 
-__all__: list[str] = []
-
 
 def joined(parts: Mapping[str, pd.DataFrame], table: Table, notes: list[str]) -> pd.DataFrame:
     """The files' frames as one, refusing to pool what two of them both call the same thing.

@@ -16,8 +16,6 @@ from analysis_lib.readers.common.ordering import run_starts, sort_key, sorted_ro
 from analysis_lib.readers.common.raw import counted, listed, shown
 from analysis_lib.readers.common.schema import SPIKES
 
-__all__: list[str] = []
-
 # How unlikely it may be that a condition's trials with spikes lie so close together by chance.
 _LEAST_CHANCE = {"with gaps": 1e-9, "without": 1e-3, "against n_trials": 1e-5}
 

@@ -12,8 +12,6 @@ from analysis_lib.scorecard.experiments import (
     tuning_template,
 )
 
-__all__: list[str] = []
-
 TESTS = {
     "pressure_integration": pressure_integration,
     "acceleration": acceleration,

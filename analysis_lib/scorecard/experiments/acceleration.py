@@ -13,8 +13,6 @@ from analysis_lib.scorecard.experiments.tone_onsets import latencies
 from analysis_lib.scorecard.lab import Lab
 from analysis_lib.scorecard.verdicts import RESAMPLES, Outcome, median, over_fibres, picks
 
-__all__: list[str] = []
-
 PAPER, SPECIES = "heil_irvine_1997", "cat"
 POWERS = np.arange(-50, 201) / 50
 

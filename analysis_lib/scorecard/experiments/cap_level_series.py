@@ -14,8 +14,6 @@ from analysis_lib.scorecard.fibre import Fibre
 from analysis_lib.scorecard.lab import Lab
 from analysis_lib.scorecard.verdicts import PRINTED, Measure, Outcome, mean, near, recounted, slope
 
-__all__: list[str] = []
-
 PAPER, SPECIES = "versnel_1993", "guinea pig"
 CFS_PER_OCTAVE = 4
 SWEEPS_PER_FIBRE = 2  # so each class is sampled in proportion, and all spikes weigh the same

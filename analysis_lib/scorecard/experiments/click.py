@@ -9,8 +9,6 @@ from analysis_lib.scorecard.fibre import SAMPLE_RATE_HZ, STEP_MS, Fibre, count, 
 from analysis_lib.scorecard.lab import Lab
 from analysis_lib.scorecard.verdicts import PRINTED
 
-__all__: list[str] = []
-
 CHAPTER_2 = printed.load("versnel_1993_ch2_click_responses")
 CHAPTER_3 = printed.load("versnel_1993_ch3_intensity")
 _TABLES = printed.load("versnel_1993_cap_model")

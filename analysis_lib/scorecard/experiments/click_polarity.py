@@ -20,8 +20,6 @@ from analysis_lib.scorecard.verdicts import (
     slope,
 )
 
-__all__: list[str] = []
-
 PAPER, SPECIES = "versnel_1993", "guinea pig"
 LOW_CFS_KHZ = (0.5, 0.74, 1, 1.5, 2)
 METHODS, TABLE = click.CHAPTER_2.methods, click.CHAPTER_2.table2a

@@ -11,8 +11,6 @@ from analysis_lib.scorecard.fibre import HORST, Fibre, Untestable, count, tone
 from analysis_lib.scorecard.lab import Lab
 from analysis_lib.scorecard.verdicts import PRINTED, Outcome, normal, over_fibres, slope
 
-__all__: list[str] = []
-
 PAPER, SPECIES = "horst_2018", "cat"
 TONE = PRINTED.horst
 RE_THRESHOLD_DB = HORST.level_step_db * np.arange(-1, 2) - TONE.below_threshold_db

@@ -7,8 +7,6 @@ from analysis_lib.scorecard.experiments.tone_onsets import latencies
 from analysis_lib.scorecard.lab import Lab
 from analysis_lib.scorecard.verdicts import PRINTED, RESAMPLES, Outcome, median, over_fibres, picks
 
-__all__: list[str] = []
-
 PAPER, SPECIES = "heil_neubauer_2001", "cat"
 RIVALS = ("pressure", "integration")
 

@@ -7,8 +7,6 @@ from analysis_lib import latency, printed
 from analysis_lib.scorecard.fibre import Fibre, Untestable, silence, tone
 from analysis_lib.scorecard.lab import Lab
 
-__all__: list[str] = []
-
 _PAPER = printed.load("heil_irvine_1997")
 METHODS = _PAPER.methods
 SPONT_PER_S = (0.1, 5, 60)  # one fibre of each class

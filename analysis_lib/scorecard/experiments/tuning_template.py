@@ -9,8 +9,6 @@ from analysis_lib.scorecard.lab import Lab
 from analysis_lib.scorecard.verdicts import PRINTED, RESAMPLES, Outcome, normal, over_fibres
 from analysis_lib.tuning.cohort import WORST_RMS_DB
 
-__all__: list[str] = []
-
 PAPER, SPECIES = "lepage_1987", "cat, guinea pig, gerbil, squirrel monkey"
 SPONT_PER_S = 20  # sensitive, yet with little spontaneous firing to hide the threshold
 BELOW_OCTAVES = np.r_[np.arange(1, 8) / 24, np.geomspace(1 / 3, 2, 13)]

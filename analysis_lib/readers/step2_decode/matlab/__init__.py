@@ -5,8 +5,6 @@ from analysis_lib.readers.common.headers import Renames
 from analysis_lib.readers.common.raw import File, RawTable
 from analysis_lib.readers.step2_decode.matlab import tables, variables
 
-__all__: list[str] = []
-
 
 def decode(file: File, renames: Renames) -> dict[str, RawTable]:
     limits.check_bytes(file.name, file.path.stat().st_size)

@@ -9,8 +9,6 @@ import pandas as pd
 from analysis_lib.errors import InputError
 from analysis_lib.readers.common.raw import RawTable, from_frame
 
-__all__: list[str] = []
-
 _KHZ, _SAMPLES = 24.4140625, 758  # the files do not state their sampling rate
 
 

@@ -9,8 +9,6 @@ import pandas as pd
 from analysis_lib.errors import InputError
 from analysis_lib.readers.common.raw import RawTable, from_frame
 
-__all__: list[str] = []
-
 
 def is_level_series(struct: object) -> bool:
     return isinstance(struct, dict) and {"runName", "phist"} <= struct.keys()

@@ -12,9 +12,6 @@ from analysis_lib.readers.common.cells import widened
 from analysis_lib.readers.common.raw import shown
 from analysis_lib.readers.step2_decode.matlab.variables import Opaque
 
-__all__: list[str] = []
-
-
 _CURES = {
     "string": "Convert it with cellstr before saving",
     "categorical": "Convert it with cellstr before saving",

@@ -15,8 +15,6 @@ from analysis_lib.readers.common.schema import STIMULUS
 from analysis_lib.readers.step2_decode.matlab import parida_heinz, peterson_heil, rows
 from analysis_lib.readers.step2_decode.matlab.variables import Opaque
 
-__all__: list[str] = []
-
 _PUBLISHED = (parida_heinz, peterson_heil)  # laboratories' own layouts
 _HANDED_DOWN = {"fibre", *STIMULUS, "onset_s", "recorded_ms", "spont_per_s", "cf_khz"}
 

@@ -20,8 +20,6 @@ from analysis_lib.readers.common import limits
 from analysis_lib.readers.common.raw import damaged
 from analysis_lib.readers.step2_decode import hdf5
 
-__all__: list[str] = []
-
 _MATRIX, _COMPRESSED = 14, 15  # tags of the elements of a v5 file
 _DATA_TAGS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _PLAIN_CLASSES = {"double", "single", "logical", "char", "cell", "struct", "canonical empty"} | {

@@ -9,8 +9,6 @@ from analysis_lib.readers.common.raw import File, RawTable, listed, shown
 from analysis_lib.readers.step2_decode import hdf5, session
 from analysis_lib.readers.step2_decode.nwb import tables
 
-__all__: list[str] = []
-
 
 def decode(file: File, renames: Renames) -> dict[str, RawTable]:
     """The spikes of each unit in each trial."""

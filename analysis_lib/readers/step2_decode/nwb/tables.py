@@ -12,8 +12,6 @@ from analysis_lib.readers.common.schema import STIMULUS
 from analysis_lib.readers.step2_decode import hdf5
 from analysis_lib.readers.step2_decode.session import Columns
 
-__all__: list[str] = []
-
 
 def _values(archive: hdf5.Archive, node: h5py.Dataset) -> np.ndarray | None:
     """Numbers or text. An EnumData column holds positions in its `elements`."""

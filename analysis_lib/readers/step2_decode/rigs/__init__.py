@@ -1,3 +1,1 @@
 """Files that evoked-potential rigs write. Each format makes `Trace`s, and `traces` one table."""
-
-__all__: list[str] = []

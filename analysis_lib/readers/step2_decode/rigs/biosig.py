@@ -11,8 +11,6 @@ from analysis_lib.errors import InputError
 from analysis_lib.readers.common.raw import NotASeries, RawTable, listed, shown
 from analysis_lib.readers.step2_decode.rigs.traces import Trace, table
 
-__all__: list[str] = []
-
 _CLICK_HZ = (0, 100)  # what laboratories enter as the frequency of a click
 
 

@@ -19,8 +19,6 @@ from analysis_lib.readers.common.raw import File, NotASeries, RawTable, counted,
 from analysis_lib.readers.step2_decode.rigs.traces import Trace, table
 from analysis_lib.readers.step2_decode.text.encoding import to_utf8
 
-__all__: list[str] = []
-
 _WINDOW_US = 8500
 
 

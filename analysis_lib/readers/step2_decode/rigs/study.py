@@ -8,8 +8,6 @@ import pandas as pd
 
 from analysis_lib.readers.common.raw import File
 
-__all__: list[str] = []
-
 Parts = dict[str, pd.DataFrame]  # by the name of the file
 
 

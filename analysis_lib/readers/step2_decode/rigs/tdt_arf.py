@@ -14,8 +14,6 @@ from analysis_lib.readers.common.headers import Renames
 from analysis_lib.readers.common.raw import File, NotASeries, RawTable, damaged
 from analysis_lib.readers.step2_decode.rigs import biosig
 
-__all__: list[str] = []
-
 _INDEX = struct.Struct("<2x2h200i2000i")  # the counts of groups and records, and their offsets
 _GROUP = struct.Struct("<6x16s16s16s266x" + 10 * "15s" + 10 * "5s")  # subject; names; units
 _RECORD = struct.Struct("<16xBxHf4xf4xf22x10f360x")  # channel, samples, delay, period, gain, values

@@ -14,8 +14,6 @@ from analysis_lib.readers.common.schema import VOLTAGE
 from analysis_lib.readers.step2_decode.rigs import biosig
 from analysis_lib.readers.step2_decode.text.encoding import to_utf8
 
-__all__: list[str] = []
-
 _KIND = "TDT BioSigRZ export"
 _CURSOR = re.compile(r"[TV]\d+\(")  # the ten cursors' times and voltages
 

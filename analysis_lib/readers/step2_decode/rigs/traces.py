@@ -11,8 +11,6 @@ from analysis_lib.errors import InputError
 from analysis_lib.readers.common import limits
 from analysis_lib.readers.common.raw import RawTable, counted, from_frame
 
-__all__: list[str] = []
-
 
 class Trace(NamedTuple):
     fibre: str  # empty if the file's name is to be used

@@ -5,8 +5,6 @@ import re
 from analysis_lib.readers.common.headers import Renames
 from analysis_lib.readers.common.raw import File, NotASeries, RawTable
 
-__all__: list[str] = []
-
 
 def decode(file: File, renames: Renames) -> dict[str, RawTable]:
     if tag := re.search(rb"\[\w+ ABR\]", file.head().replace(b"\0", b"")[:40]):

@@ -22,8 +22,6 @@ from analysis_lib.readers.common.raw import RawTable, counted, listed, shown
 from analysis_lib.readers.common.schema import SECONDS, TIME
 from analysis_lib.readers.step2_decode.session import clock
 
-__all__: list[str] = []
-
 Columns = dict[str, np.ndarray]
 
 _LIKE_ONSET = re.compile(r"onset|(stim|stimulus|tone|click|sound)(on|start|time)(time)?s?$")

@@ -5,8 +5,6 @@ import numpy as np
 from analysis_lib.readers.common import limits
 from analysis_lib.readers.common.raw import RawTable, counted
 
-__all__: list[str] = []
-
 TICK_S = 5e-10  # times are compared and kept to the nanosecond
 _NEEDED_S, _AFTER_S = 0.01, 0.05  # after a stimulus: what a response needs, and what is then taken
 _FINE_MS = 0.01

@@ -5,8 +5,6 @@ from analysis_lib.readers.common.headers import Renames
 from analysis_lib.readers.common.raw import File, RawTable
 from analysis_lib.readers.step2_decode.text import delimited, encoding
 
-__all__: list[str] = []
-
 _OTHER_KINDS = {
     b"%PDF": "a PDF document",
     b"\x89PNG": "an image",

@@ -22,8 +22,6 @@ from analysis_lib.readers.common.headers import (
 )
 from analysis_lib.readers.common.raw import RawTable, counted, shown
 
-__all__: list[str] = []
-
 _HEAD_BYTES = 1 << 20
 _CHUNK_ROWS = 1 << 16
 _SEPARATORS = ",\t;| "

@@ -7,8 +7,6 @@ import numpy as np
 
 from analysis_lib.errors import InputError
 
-__all__: list[str] = []
-
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
