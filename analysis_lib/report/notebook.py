@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from analysis_lib import parameters, paths, printed, recordings
 from analysis_lib.errors import ask, unknown
-from analysis_lib.report import claims, conclusions, figures, plotted, provenance
+from analysis_lib.report import claims, conclusions, figures, fingerprint, plotted, provenance
 from analysis_lib.report.tables import show, show_folded, write_csv
 
 __all__ = ["Report"]
@@ -123,7 +123,8 @@ class Report:
             parts = "; ".join(f"{', '.join(letters)}: {text}" for letters, text in basis.items())
             note = f"{note} ({parts})"
         data = f"{figures.file_stem(name)}.data.csv"
-        write_csv(plotted.numbers(figure), self._path(data))
+        numbers = plotted.numbers(figure)
+        write_csv(numbers, self._path(data))
         if stamped:
             figures.stamp(figure, basis, heading=heading, credit=credit)
         stem, png = figures.file_stem(name), figures.as_png(figure)
@@ -134,7 +135,8 @@ class Report:
         row = name, bases[0], file, note, data
         self._figures[name] = dict(zip(figures.COLUMNS, row, strict=True))
         text = f"<Figure {name}: {' + '.join(bases)}>"
-        display({"image/png": base64.b64encode(png).decode(), "text/plain": text}, raw=True)
+        bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": text}
+        fingerprint.show(f"Figure {name}", numbers, bundle)
 
     def not_drawn(self, number: int | str, *, note: str) -> None:
         """Account for a figure that cannot be drawn; `note` says what is missing."""
@@ -193,7 +195,9 @@ class Report:
 
     def results(self, table: pd.DataFrame, name: str = "results") -> None:
         """Write a table as NAME.csv."""
-        write_csv(table, self._path(f"{figures.file_stem(name)}.csv"))
+        file = f"{figures.file_stem(name)}.csv"
+        write_csv(table, self._path(file))
+        fingerprint.show(file, table)
         if name == "results" and "status" in table:
             self._statuses = Counter(map(str, table["status"]))
         elif name in ("thresholds", "comparison") and "status" in table:

@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from analysis_lib.errors import InputError
-from analysis_lib.report import provenance
-from analysis_lib.runner import alike
+from analysis_lib.report import alike, provenance
 
 
 def check_replaceable(target: Path) -> None:

@@ -11,7 +11,7 @@ from nbformat import NotebookNode
 
 from analysis_lib import paths, recordings, simulate
 from analysis_lib.errors import InputError
-from analysis_lib.runner import alike
+from analysis_lib.report import alike
 from analysis_lib.runner.run import run
 from analysis_lib.site import pages, scoreboard
 
