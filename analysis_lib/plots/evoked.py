@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from analysis_lib import parameters, plots
-from analysis_lib.cap.waveforms.series import DOUBTED
+from analysis_lib.cap.waveforms import DOUBTED
 from analysis_lib.plots.waveforms import POLARITY_COLOURS, draw_series, picks_legend
 
 __all__ = ["audiograms", "discharges", "growth", "stacks"]

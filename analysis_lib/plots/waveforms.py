@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from analysis_lib.cap.unit_response import UnitResponseFit
-from analysis_lib.cap.waveforms.series import DOUBTED
+from analysis_lib.cap.waveforms import DOUBTED
 from analysis_lib.plots import COLOURS, GREY
 
 __all__ = ["draw_picks", "draw_series", "draw_unit_response", "picks_legend"]

@@ -1,7 +1,8 @@
 """N1, P1, N2 and thresholds of recorded CAPs and brainstem responses.
 
-`measure` judges whole waveforms (`likeness`, `artefact`), follows N1 down each level series
-(`series`), and measures each trace (`picking`). docs/evoked-potentials.md gives the rules.
+`measure` lays the traces out as labelled arrays (`table`), finds the levels that hold a response
+(`response`), names each series' first wave with the help of like series (`first_wave`), follows it
+down the levels (`following`) and measures it (`picking`). See docs/evoked-potentials.md.
 
 >>> from analysis_lib import paths, readers
 >>> from analysis_lib.cap import waveforms
@@ -13,7 +14,9 @@
 1   normal           1.0     ok
 """
 
-from .peaks import measure, pick
+from .rows import DOUBTED as DOUBTED
+from .results import measure
+from .peaks import pick
 from .table import KEYS as KEYS
 from .table import PAIR as PAIR
 from .table import mean_of_polarities

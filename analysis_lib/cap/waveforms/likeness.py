@@ -1,108 +1,137 @@
 """Which levels of a series hold a response, judged by whole waveforms and blind to their sign.
 
-Arrays run over level, from the loudest down, and over time in steps of `STEP_MS`.
+Arrays run over series, over level from the loudest down, and over time in steps of `STEP_MS`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from analysis_lib.cap.waveforms.trace import SLOW_MS, filtered, gaussian
+from analysis_lib.cap.waveforms.filters import SLOW_MS, STEP_MS, TINY, blurred, median
 
-STEP_MS = 0.05
 ALIKE = 2.3  # the score that speaks neither for a response nor against: noise passes it 1 in 20
 LIKELY = 0.8  # the probability from which a level counts as having a response
+SURE = 8.0  # the most log odds that one trace can give for a response
+_AGAINST = -4.0  # and against: any one trace may be spoilt
+_FIRST_ODDS = -3.0  # against a response in the series at all
 _HUM_KHZ = 0.25  # the mains and its strong harmonics
 _MEMORY_DB = 10  # a trace's weight in the template falls by 1/e for this much difference in level
-_ODDS = -4.0, 8.0  # the log odds that one trace can give: any one may be spoilt
-_FIRST_ODDS = -3.0  # against a response in the series at all
 
 
 class Likeness(NamedTuple):
     """By level, the match with the louder traces, in standard deviations of noise, and the delay
-    behind the loudest. `noise_uv` is the rms of the series' noise."""
+    behind the loudest. `noise_uv` is the rms of each series' noise."""
 
     score: np.ndarray
     delay_ms: np.ndarray
-    noise_uv: float
+    noise_uv: np.ndarray
 
 
-def local(values: np.ndarray, sigma_ms: float) -> np.ndarray:
-    """The running mean, with Gaussian weights."""
-    return filtered(values, gaussian(values.shape[-1], STEP_MS, sigma_ms))
+def without_hum(waves: np.ndarray) -> np.ndarray:
+    """Where hum rules a series' softer traces, all that is as slow is fitted and taken out.
 
-
-def without_drift(waves: np.ndarray) -> tuple[np.ndarray, float]:
-    """The traces without their slow part, and the rms of hum if that rules the softer half.
-
-    A gentle filter spares a response's own slow waves. If it leaves mostly hum, all that is as
-    slow as hum is fitted and taken out first, which unlike a filter also works at the two ends.
+    Unlike a filter, that also works at the two ends. Other series keep their own slow waves.
     """
-    time_ms = STEP_MS * np.arange(waves.shape[1])
+    time_ms = STEP_MS * np.arange(waves.shape[-1])
     phases = 2 * np.pi * np.outer(time_ms, np.linspace(0, _HUM_KHZ, 8 + round(time_ms[-1])))
     slow, sizes, _ = np.linalg.svd(np.hstack([np.cos(phases), np.sin(phases)]), full_matrices=False)
     slow = slow[:, sizes > 0.01 * sizes[0]]
-    both = np.array([waves, waves - waves @ slow @ slow.T])
-    # What a drift leaves at the two ends is the same in every trace, and no response.
-    both = (both - local(both, SLOW_MS)) * np.minimum(np.minimum(time_ms, time_ms[::-1]) / 0.4, 1)
-    gentle_uv, firm_uv = np.median(both[:, len(waves) // 2 :].std(axis=2), axis=1)
-    return (both[1], float(gentle_uv)) if gentle_uv > 1.5 * firm_uv else (both[0], 0.0)
+    firm = waves - waves @ slow @ slow.T
+    softer = np.array([waves, firm])[:, :, waves.shape[1] // 2 :]
+    with_uv, without_uv = np.median(band(softer).std(axis=-1), axis=-1)
+    return np.where((with_uv > 1.5 * without_uv)[:, None, None], firm, waves)
+
+
+def band(waves: np.ndarray) -> np.ndarray:
+    """Without drift. What that leaves at the two ends is alike in all traces, so it is faded."""
+    time_ms = STEP_MS * np.arange(waves.shape[-1])
+    return (waves - blurred(waves, SLOW_MS)) * np.minimum(np.minimum(time_ms, time_ms[::-1]) / 0.4, 1)
+
+
+def _best_lag(cross: np.ndarray, step_db: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the cross-spectrum of a trace and a louder one, its lag and their product there."""
+    latest = np.rint(np.minimum(0.15 + 0.04 * step_db, 2) / STEP_MS).astype(int)[..., None]
+    lags = np.arange(-2, latest.max() + 1)
+    products = np.where(lags <= latest, scipy.fft.irfft(cross)[..., lags], -np.inf)
+    best = np.maximum(products.max(axis=-1), 0)
+    return lags[products.argmax(axis=-1)] * (best > 0), best
+
+
+def _padded(waves: np.ndarray) -> int:
+    return 2 * scipy.fft.next_fast_len(waves.shape[-1] // 2 + 50, real=True)
+
+
+def bursts(waves: np.ndarray, levels_db: np.ndarray, alone: np.ndarray) -> np.ndarray:
+    """The traces that are over three times as large as their neighbours, and unlike them.
+
+    One that looks like a response `alone` is spared, unless the series has another response.
+    """
+    if waves.shape[1] < 3:
+        return np.zeros(waves.shape[:2], dtype=bool)
+    norms, spectra = np.linalg.norm(waves, axis=-1) + TINY, scipy.fft.rfft(waves, _padded(waves))
+    products = _best_lag(spectra[:, 1:] * spectra[:, :-1].conj(), -np.diff(levels_db))[1]
+    alike = np.pad(products / norms[:, 1:] / norms[:, :-1], [(0, 0), (1, 1)])
+    around = np.pad(norms, [(0, 0), (1, 1)])
+    usual = np.maximum(np.maximum(around[:, :-2], around[:, 2:]), np.median(norms, 1)[:, None])
+    odd = (norms > 3 * usual) & (np.maximum(alike[:, :-1], alike[:, 1:]) < 0.6)
+    return odd & (~alone | (alike.max(axis=1, keepdims=True) > 0.8))
 
 
 def compare(
-    waves: np.ndarray, levels_db: np.ndarray, live: np.ndarray, floor_uv: float
+    waves: np.ndarray, levels_db: np.ndarray, samples: np.ndarray, floor_uv: np.ndarray
 ) -> Likeness:
     """Match each trace with a template of the louder ones, which it may lag a little.
 
     The noise is what the templates leave unexplained in the quieter half of the series, or in the
     trace itself if that is much more. Its spectrum says how well noise would match by chance.
-    It is taken to be at least `floor_uv`, which matters for a model's traces only.
+    It is taken to be at least `floor_uv`, which matters for a model's traces only. `samples`
+    counts those of each trace that were recorded and not blanked.
     """
-    count, size = waves.shape[0], 1 << int(waves.shape[1] + 100).bit_length()
-    spectra = np.fft.rfft(waves, size)
-    turn = -2j * np.pi * np.fft.rfftfreq(size)
-    matches, delays = np.zeros(count), np.zeros(count)
+    count, size = waves.shape[1], _padded(waves)
+    spectra, turn = scipy.fft.rfft(waves, size), -2j * np.pi * np.fft.rfftfreq(size)
+    matches, lags = np.zeros(levels_db.shape), np.zeros(levels_db.shape)
     probes, rests = np.zeros(spectra.shape), np.abs(spectra) ** 2
-    template = spectra[0]
-    for at in range(1, count):
-        step_db = levels_db[at - 1] - levels_db[at]
-        shape = np.fft.irfft(template)[: waves.shape[1]]
-        power = np.abs(local(shape**2, 1.0))
-        probe = np.fft.rfft(shape * power / (power + 0.2 * power.max() + 1e-200), size)
-        lags = np.arange(-2, round(min(0.15 + 0.04 * step_db, 2) / STEP_MS) + 1)
-        products = np.fft.irfft(spectra[at] * probe.conj())[lags]
-        lag, matches[at] = lags[products.argmax()], max(products.max(), 0)
-        shift = np.exp(turn * lag)
-        moved = template * shift
-        share = np.vdot(moved, spectra[at]).real / (np.vdot(moved, moved).real + 1e-200)
-        probes[at], rests[at] = np.abs(probe) ** 2, np.abs(spectra[at] - max(share, 0) * moved) ** 2
-        delays[at] = delays[at - 1] + lag * STEP_MS
-        template = spectra[at] + np.exp(-step_db / _MEMORY_DB) * moved
-    samples = np.maximum(live.sum(axis=1), 1)
-    rests *= 2 / size / samples[:, None]
-    rest_uv, quiet = np.sqrt(rests.sum(axis=1)), np.arange(count // 2, count)
+    template = spectra[:, 0]
+    for step in range(1, count):
+        own, step_db = spectra[:, step], levels_db[:, step - 1] - levels_db[:, step]
+        shape = scipy.fft.irfft(template)[:, : waves.shape[-1]]
+        power = np.abs(blurred(shape**2, 1.0))
+        weight = power / (power + 0.2 * power.max(axis=-1, keepdims=True) + TINY)
+        probe = scipy.fft.rfft(shape * weight, size)
+        lags[:, step], matches[:, step] = _best_lag(own * probe.conj(), step_db)
+        moved = template * np.exp(turn * lags[:, step, None])
+        share = np.vecdot(moved, own).real / (np.vecdot(moved, moved).real + TINY)
+        probes[:, step] = np.abs(probe) ** 2
+        rests[:, step] = np.abs(own - np.maximum(share, 0)[:, None] * moved) ** 2
+        template = own + np.exp(-step_db / _MEMORY_DB)[:, None] * moved
+    samples = np.maximum(samples, 1)
+    rests *= 2 / size / samples[..., None]
+    rest_uv, softer = np.sqrt(rests.sum(axis=-1)), np.arange(count) >= count // 2
     # A response that changes its shape leaves more than noise. A dead channel leaves less.
-    quiet = quiet[rest_uv[quiet] <= 2 * np.sort(rest_uv[quiet])[int(quiet.size > 2)]]
-    chance = probes @ rests.T  # the variance of each template's match with each trace's noise
-    variance = np.maximum(np.median(chance[:, quiet], axis=1), 0.5 * chance.diagonal())
+    low_uv = np.sort(rest_uv[:, softer])[:, int(softer.sum() > 2)]
+    quiet = softer & (rest_uv <= 2 * low_uv[:, None])
+    chance = probes @ rests.swapaxes(1, 2)  # the variance of each template's match with each noise
+    variance = np.maximum(median(chance, quiet[:, None]), 0.5 * chance.diagonal(axis1=1, axis2=2))
     # A narrow spectrum or a short record gives few independent values: Student's t, made normal.
-    weights = probes * rests[quiet].mean(axis=0)
-    weights /= weights.max(axis=1, keepdims=True) + 1e-300
-    freedom = 2 * samples / size * weights.sum(axis=1) ** 2 / ((weights**2).sum(axis=1) + 1e-9)
+    weights = probes * (rests * quiet[..., None]).sum(axis=1, keepdims=True)
+    weights /= weights.max(axis=-1, keepdims=True) + 1e-300
+    freedom = 2 * samples / size * weights.sum(axis=-1) ** 2 / ((weights**2).sum(axis=-1) + 1e-9)
     freedom = np.maximum(freedom, 3)
-    variance = variance * freedom / (freedom - 1.5) + floor_uv**2 * probes.mean(axis=1) + 1e-200
-    freedom *= quiet.size**0.75
-    score = np.sqrt(freedom * np.log1p(matches**2 / variance / freedom))
-    return Likeness(score, delays, float(np.median(rest_uv[quiet])) + floor_uv)
+    variance = variance * freedom / (freedom - 1.5) + floor_uv[:, None] ** 2 * probes.mean(axis=-1)
+    freedom *= quiet.sum(axis=1, keepdims=True) ** 0.75
+    score = np.sqrt(freedom * np.log1p(matches**2 / (variance + TINY) / freedom))
+    return Likeness(score, STEP_MS * lags.cumsum(axis=1), median(rest_uv, quiet) + floor_uv)
 
 
-def odds(score: np.ndarray) -> np.ndarray:
-    """The log odds of a response that each score gives. The loudest trace has no score."""
-    return np.append(_FIRST_ODDS, np.clip(3 * (score[1:] - ALIKE), *_ODDS))
+def odds(score: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """The log odds of a response that each score gives. The loudest usable trace has no score."""
+    found = np.clip(3 * (score - ALIKE), _AGAINST, SURE)
+    return np.where(usable.cumsum(axis=1) == 1, _FIRST_ODDS, found) * usable
 
 
 def probability(log_odds: np.ndarray) -> np.ndarray:
     """That each level lies at or above the threshold, given that all louder ones then respond."""
-    total = np.append(0, np.cumsum(np.clip(log_odds, *_ODDS)))
-    weights = np.exp(total - total.max())
-    return np.cumsum(weights[::-1])[::-1][1:] / weights.sum()
+    total = np.pad(log_odds.cumsum(axis=1), [(0, 0), (1, 0)])
+    weights = np.exp(total - total.max(axis=1, keepdims=True))
+    return weights[:, ::-1].cumsum(axis=1)[:, -2::-1] / weights.sum(axis=1, keepdims=True)

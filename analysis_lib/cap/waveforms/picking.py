@@ -1,155 +1,159 @@
-"""Where N1, P1 and N2 lie in one trace, and how large they are."""
+"""The latencies and amplitudes of N1, P1 and N2, once it is known about where N1 lies.
 
-import math
+Traces keep their own clock, the last axis, and are turned so that N1 points up.
+"""
+
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from analysis_lib.cap.waveforms.trace import Trace, Trough, median, robust_rms
+from analysis_lib.cap.waveforms import filters, response
+from analysis_lib.cap.waveforms.filters import GUIDE_MS, TINY, ahead, at, blurred, summits
 
-Window = tuple[float, float]
-Pick = tuple[Trough, float]  # N1, and the noise in µV that it was judged against
+LIMITED = ["n1_latency_ms", "n1_amplitude_uv", "p1_latency_ms", "n2_latency_ms"]
+NUMBERS = [
+    *LIMITED,
+    *["p1_amplitude_uv", "n2_amplitude_uv", "n1_p1_uv"],
+    *["baseline_uv", "drift_uv_per_ms", "noise_uv"],
+    *[f"{name}_{end}" for name in LIMITED for end in ("low", "high")],
+]
+_LATER_PEAK = 4.0  # times the noise, for P1 and N2 to stand out
 
-EXPECTED = 3.5  # times the noise, for a trough where another trace says that it should be
-SHARE = 0.4  # of the largest trough: an earlier one of this size is N1, and the largest is N2
-LATER_PEAK = 4.0  # times the noise, for P1 and N2 to stand out on both sides
-SILENCE = 25.0  # times the rms before it, for a trough whose own tail passes for noise
-LEADS = "a larger positive wave comes first (a microphonic, or an inverted recording)"
-
-
-def within(trace: Trace, window: Window, *, ringing: bool = False) -> list[Trough]:
-    inside = [trough for trough in trace.troughs if window[0] <= trough.time_ms <= window[1]]
-    return [trough for trough in inside if ringing or not trough.ringing]
+Columns = dict[str, np.ndarray]
 
 
-def largest_of(troughs: list[Trough]) -> Trough | None:
-    return max(troughs, key=lambda trough: trough.size_uv, default=None)
+class Traces:
+    """Waveforms in two versions: peaks are found in `guide`, which is smoothed hard, and measured
+    in `smooth`, which is only low-passed."""
 
+    def __init__(
+        self, time_ms: np.ndarray, voltage_uv: np.ndarray, lowpass_khz: float, highpass_khz: float
+    ) -> None:
+        self.time_ms, self.dt_ms = time_ms, float(time_ms[1] - time_ms[0])
+        level, line = response.levelled(voltage_uv, self.dt_ms, highpass_khz)
+        self.raw, self.slope = level + line, (line[..., 1] - line[..., 0]) / self.dt_ms
+        self.smooth = filters.lowpassed(level, lowpass_khz, self.dt_ms) + line
+        self.guide = blurred(level, GUIDE_MS, self.dt_ms)
+        self.live = response.recorded(voltage_uv, self.dt_ms)
 
-def first_large(troughs: list[Trough], noise_uv: float, sure: float = EXPECTED) -> Trough:
-    """N1 among the troughs of a response. Far ahead of the largest, it needs `sure` × the noise."""
-    largest = max(troughs, key=lambda trough: trough.size_uv)
-    for trough in troughs:
-        needed = EXPECTED if largest.time_ms - trough.time_ms < 2.5 else sure
-        if trough.size_uv >= max(SHARE * largest.size_uv, needed * noise_uv):
-            return trough
-    return largest
+    def samples(self, span_ms: float) -> int:
+        return filters.steps(span_ms, self.dt_ms)
 
+    def since(self, times_ms: np.ndarray) -> np.ndarray:
+        return self.time_ms - times_ms[..., None]
 
-def alone(trace: Trace, troughs: list[Trough]) -> Pick | None:
-    """N1, if the trace shows it without help from other levels.
+    def value(self, values: np.ndarray, times_ms: np.ndarray) -> np.ndarray:
+        places = np.nan_to_num(times_ms - self.time_ms[0]) / self.dt_ms
+        return np.where(np.isnan(times_ms), np.nan, filters.sampled(values, places[..., None])[..., 0])
 
-    The largest trough must stand out from the rest of the record. Failing that, a response that
-    dies away counts if the record is nearly silent before it.
-    """
-    if (largest := largest_of(troughs)) is None:
-        return None
-    noise_uv = trace.noise_uv(largest.time_ms)
-    if largest.size_uv < 4 * noise_uv:
-        return None
-    sure = trace.criterion(largest.time_ms)
-    first, clear = first_large(troughs, noise_uv, sure), largest.size_uv >= sure * noise_uv
-    # A blanked start is silent too, so then only a trough that follows it at once will do.
-    leads = trace.unblanked[0] or largest.time_ms < trace.time_ms[trace.unblanked][0] + 0.8
-    if (clear or leads) and first.size_uv >= SILENCE * trace.lead_in_uv(first.time_ms):
-        return first, min(noise_uv, first.size_uv / SILENCE)
-    return (first, noise_uv) if clear else None
+    def summit(self, sign: int, near_ms: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Time, height and curvature of the highest peak within 0.2 ms, or else of that shoulder."""
+        heights, reach = sign * self.smooth, self.samples(0.2)
+        middle = np.rint(np.nan_to_num(near_ms - self.time_ms[0]) / self.dt_ms).astype(int)
+        around = (middle[..., None] + np.arange(-reach - 1, reach + 2)).clip(0, self.time_ms.size - 1)
+        near = np.take_along_axis(heights, around, -1)
+        tops = np.where(summits(near), near, -np.inf)
+        is_peak = np.isfinite(tops).any(axis=-1)
+        place = np.where(is_peak, at(around, tops.argmax(axis=-1)), middle)
+        left, top, right = (at(heights, place + side) for side in (-1, 0, 1))
+        shift = is_peak * (right - left) / (2 * np.maximum(2 * top - left - right, TINY))
+        wide = self.samples(0.12)
+        drop = 2 * top - at(heights, place - wide) - at(heights, place + wide)
+        lost = np.where(np.isnan(near_ms), np.nan, 0)
+        time_ms = self.time_ms[0] + (place + shift) * self.dt_ms
+        return time_ms + lost, top + shift * (right - left) / 4 + lost, drop / (wide * self.dt_ms) ** 2
 
+    def before(self, n1_ms: np.ndarray) -> np.ndarray:
+        """The samples before the stimulus; or else up to 1 ms before N1; or else the first few."""
+        first_ms = self.time_ms[0]
+        stop_ms = np.where((first_ms <= -0.5) & (n1_ms < 4), -self.dt_ms, n1_ms - 1)
+        since_ms = self.since(np.maximum(stop_ms, first_ms + 0.2))
+        return (since_ms <= 1e-9) & (since_ms >= -3)
 
-def near(trace: Trace, mean: Trace, n1: Trough, window: Window) -> Trough | None:
-    """One polarity's N1, within 1 ms of N1 in the mean of both.
+    def baseline(self, n1_ms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The resting potential at N1, and its slope: as far as the stretch before the response
+        and the whole record agree on a drift."""
+        before, since_ms = self.before(n1_ms), self.since(n1_ms)
+        centred = before * (since_ms - np.mean(since_ms, -1, where=before, keepdims=True))
+        own = np.vecdot(centred, self.smooth) / (np.vecdot(centred, centred) + TINY)
+        slope = filters.agreed(own, self.slope)
+        return filters.median(self.smooth - slope[..., None] * since_ms, before), slope
 
-    An earlier trough is neural only if it survives in the mean, where a microphonic cancels.
-    """
+    def scatter(self, values: np.ndarray, n1_ms: np.ndarray) -> np.ndarray:
+        """The noise in `values`, from outside the response.
 
-    def depth_uv(of: Trace, time_ms: float) -> float:
-        return float(np.interp(time_ms, of.time_ms, of.baseline(n1.time_ms) - of.smooth))
+        Late waves inflate that, so it counts only as far as the stretch before the response, or
+        the softer half of the series, is as noisy.
+        """
+        own = filters.robust_rms(values, response.outside(self.time_ms, n1_ms, self.live))
+        lead = filters.rms(values, self.before(n1_ms) & self.live)
+        usual = np.median(own[..., own.shape[-1] // 2 :], axis=-1, keepdims=True)
+        return np.minimum(own, np.maximum(lead, 1.2 * usual))
 
-    def is_neural(trough: Trough) -> bool:
-        at_ms = trough.time_ms
-        if abs(at_ms - n1.time_ms) <= 0.2:
-            return True
-        survives = depth_uv(mean, at_ms) >= 0.35 * depth_uv(trace, at_ms) > 0
-        return not trough.ringing and (at_ms > n1.time_ms or survives)
-
-    span = max(window[0], n1.time_ms - 1), min(window[1], n1.time_ms + 1)
-    troughs = list(filter(is_neural, within(trace, span, ringing=True)))
-    largest, noise_uv = largest_of(troughs), trace.noise_uv(n1.time_ms)
-    if largest is None or largest.size_uv < min(0.6 * n1.size_uv, EXPECTED * noise_uv):
-        return None
-    if largest.size_uv < EXPECTED * noise_uv:  # too weak to vouch for itself: stay close
-        return largest_of([trough for trough in troughs if abs(trough.time_ms - n1.time_ms) <= 0.3])
-    return first_large(troughs, noise_uv)
-
-
-def _next(trace: Trace, sign: int, after: int, stop_ms: float, needed_uv: float) -> int | None:
-    """The next peak or trough. A doubtful one gives None, lest a later wave take its name."""
-    found, prominence = trace.extrema[sign]
-    later = (found > after) & (trace.time_ms[found] <= stop_ms) & (prominence >= needed_uv / 3)
-    if not later.any():
-        return None
-    rivals = later & (trace.time_ms[found] <= trace.time_ms[found[later][0]] + 0.5)
-    best = np.flatnonzero(rivals)[np.argmax(prominence[rivals])]
-    return int(found[best]) if prominence[best] >= needed_uv else None
+    def following(
+        self, sign: int, after_ms: np.ndarray, stop_ms: np.ndarray, needed_uv: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """When the next peak or trough comes that is more than a wiggle, and how far the trace
+        then turns back."""
+        heights = sign * self.guide
+        swing, close = self.samples(0.8), self.samples(0.4)
+        back = heights + ahead(-heights, swing)
+        found = summits(heights) & (self.since(after_ms) > 0.1) & (self.since(stop_ms) <= 0)
+        found &= (heights >= ahead(heights, close)) | (
+            heights + ahead(-heights, close) > needed_uv[..., None] / 2
+        )
+        place, some = found.argmax(axis=-1), found.any(axis=-1)
+        return np.where(some, self.time_ms[place], np.nan), some * at(back, place)
 
 
 def measure(
-    trace: Trace, n1: Trough, noise_uv: float, set_ms: Mapping[str, float] | None = None
-) -> dict[str, Any]:
-    """The latencies and amplitudes of a response, with a status and any doubts.
+    traces: Traces, near_ms: np.ndarray, noise_uv: np.ndarray, turned: np.ndarray | int, set_ms: Mapping[str, float],
+) -> Columns:
+    """The columns of the results, for traces that were multiplied by `turned`.
 
-    `set_ms` has the latencies that the user gave to "n1", "p1" or "n2". They get no limits.
+    `set_ms` has latencies that the user gave; they get no limits.
     """
-    baseline, set_ms = trace.baseline(n1.time_ms), set_ms or {}
-    scatter_uv, tilt_noise = trace.scatter(n1.time_ms, baseline)
-    needed_uv = max(LATER_PEAK * noise_uv, 0.01 * n1.size_uv)
-    p1 = _next(trace, +1, n1.sample, n1.time_ms + 1.5, needed_uv / 2)
-    p1 = trace.index(set_ms["p1"]) if "p1" in set_ms else p1
-    n2 = _next(trace, -1, p1, n1.time_ms + 2.0, needed_uv) if p1 else None
-    peaks, prominence = trace.extrema[+1]
-    heights = (trace.smooth - baseline)[peaks]
-    clear = heights > max(needed_uv, 3 * scatter_uv)
-    # The way back from N1 always ends in some wiggle. Without an N2, P1 must be more than that.
-    if n2 is None and p1 not in peaks[clear | (prominence >= 1.25 * needed_uv)]:
-        # A plateau has no prominent peak: take its top, if that clears the baseline.
-        clear &= (peaks > n1.sample) & (trace.time_ms[peaks] <= n1.time_ms + 1.5)
-        p1 = int(peaks[clear][np.argmax(heights[clear])]) if clear.any() else None
 
-    row: dict[str, Any] = {"noise_uv": scatter_uv, "status": "ok"}
-    for name, index, sign in (("n1", n1.sample, -1), ("p1", p1, +1), ("n2", n2, -1)):
-        if name in set_ms:
-            height_uv = np.interp(set_ms[name], trace.time_ms, trace.smooth - baseline)
-            row |= {f"{name}_latency_ms": set_ms[name], f"{name}_amplitude_uv": sign * height_uv}
-        elif index is not None:
-            time_ms, voltage_uv, curvature = trace.summit(index, sign)
-            # Noise moves a peak by its own slope over the peak's curvature.
-            margin_ms = 2 * tilt_noise / curvature if curvature > 0 else math.nan
-            row[f"{name}_latency_ms"] = time_ms
-            row[f"{name}_latency_ms_low"] = time_ms - margin_ms
-            row[f"{name}_latency_ms_high"] = time_ms + margin_ms
-            row[f"{name}_amplitude_uv"] = sign * (voltage_uv - baseline[index])
-    depth_uv = row["n1_amplitude_uv"]
-    row["baseline_uv"] = baseline[n1.sample]
-    row["drift_uv_per_ms"] = (baseline[-1] - baseline[0]) / np.ptp(trace.time_ms)
-    row["n1_p1_uv"] = depth_uv + row.get("p1_amplitude_uv", math.nan)
-    if depth_uv > 0:
-        row["n1_amplitude_uv_low"] = max(0.0, depth_uv - 2.5 * scatter_uv)
-        row["n1_amplitude_uv_high"] = depth_uv + 2.5 * scatter_uv
-    else:
-        row |= {"n1_amplitude_uv": math.nan, "status": "N1 does not fall below the baseline"}
-    if any(low - 0.2 < n1.time_ms < high + 0.2 for low, high in trace.gaps_ms):
-        return {"status": "gap in the record at N1"}
+    def peak(name: str, sign: int, about_ms: np.ndarray) -> tuple[np.ndarray, ...]:
+        if name not in set_ms:
+            return traces.summit(sign, about_ms)
+        time_ms = np.full(near_ms.shape, set_ms[name])
+        return time_ms, sign * traces.value(traces.smooth, time_ms), 0 * time_ms
 
-    lead_uv = trace.band[trace.between(n1.time_ms - 1, n1.time_ms)].max()
-    removed = trace.smooth - trace.raw
-    lost_uv = np.interp(row["n1_latency_ms"], trace.time_ms, removed)
-    rings = trace.ripple_uv[n1.sample] > max(0.6 * n1.size_uv, 3 * median(trace.ripple_uv))
-    doubts = {
-        "a gap in the record was bridged": bool(trace.gaps_ms),
-        "fast ringing overlaps N1": rings,
-        "the filter takes over 5% off N1: see lowpass_khz": not rings
-        and lost_uv > max(0.05 * (depth_uv + lost_uv), 4 * robust_rms(removed)),
-        LEADS: lead_uv > n1.size_uv + 2 * noise_uv,
-    }
-    return row | {"note": "; ".join(text for text, holds in doubts.items() if holds)}
+    peaks = {"n1": peak("n1", 1, near_ms)}
+    n1_ms, n1_uv, _ = peaks["n1"]
+    rest_uv, slope = traces.baseline(n1_ms)
+    # The errors are those that the same measures would have in a stretch without a response.
+    level = traces.smooth - traces.slope[..., None] * traces.time_ms
+    earlier = (np.arange(level.shape[-1]) - traces.samples(1.5)).clip(0)
+    scatter_uv = traces.scatter(level - blurred(level, 0.3, traces.dt_ms)[..., earlier], n1_ms)
+    tilt_noise = traces.scatter(np.gradient(level, traces.dt_ms, axis=-1), n1_ms)
+
+    def amplitude(sign: int, time_ms: np.ndarray, height_uv: np.ndarray) -> np.ndarray:
+        return height_uv - sign * (rest_uv + slope * (time_ms - n1_ms))
+
+    needed_uv = np.maximum(_LATER_PEAK * noise_uv, 0.01 * np.abs(n1_uv - rest_uv))
+    p1_ms, back_uv = traces.following(-1, n1_ms, n1_ms + 1.5, needed_uv)
+    # The way back from N1 always ends in some wiggle. P1 must turn back or cross the baseline,
+    # and clearly so unless another level has shown that there is one.
+    beyond_uv = amplitude(-1, p1_ms, -traces.value(traces.smooth, p1_ms))
+    clarity = np.fmax(back_uv, beyond_uv) / needed_uv
+    stands_out = clarity > np.where((clarity > 1.5).any(axis=-1, keepdims=True), 0.5, 1.25)
+    peaks["p1"] = peak("p1", -1, np.where(stands_out, p1_ms, np.nan))
+    n2_ms, back_uv = traces.following(1, peaks["p1"][0], n1_ms + 2.0, needed_uv)
+    rise_uv = traces.value(traces.guide, n2_ms) - traces.value(traces.guide, peaks["p1"][0])
+    peaks["n2"] = peak("n2", 1, np.where(np.minimum(back_uv, rise_uv) > needed_uv, n2_ms, np.nan))
+
+    found = {"baseline_uv": turned * rest_uv, "drift_uv_per_ms": turned * slope}
+    found["noise_uv"] = scatter_uv
+    for (name, (time_ms, height_uv, curvature)), sign in zip(peaks.items(), (1, -1, 1), strict=True):
+        # Noise moves a peak by its own slope over the peak's curvature.
+        margin_ms = 2.2 * tilt_noise / np.where(curvature > 0, curvature, np.nan)
+        found[f"{name}_latency_ms"] = time_ms
+        found[f"{name}_latency_ms_low"] = time_ms - margin_ms
+        found[f"{name}_latency_ms_high"] = time_ms + margin_ms
+        found[f"{name}_amplitude_uv"] = amplitude(sign, time_ms, height_uv)
+    found["n1_p1_uv"] = found["n1_amplitude_uv"] + found["p1_amplitude_uv"]
+    found["n1_amplitude_uv_low"] = found["n1_amplitude_uv"] - 2.2 * scatter_uv
+    found["n1_amplitude_uv_high"] = found["n1_amplitude_uv"] + 2.2 * scatter_uv
+    return found

@@ -1,22 +1,26 @@
-"""A long table of samples, taken apart into series and traces."""
+"""From a long table of samples to labelled arrays over series, level and time."""
 
-import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from analysis_lib.errors import InputError
 
 __all__ = ["mean_of_polarities"]
 
 KEYS = ["fibre", "level_db", "polarity"]
+PLACE = ["fibre", "freq_khz", "polarity", "level_db"]
 PAIR = ("condensation", "rarefaction")
+DIMS = ("series", "step", "time_ms")
+_GAP_MS = 0.3  # a wave can hide between samples that lie further apart
+_BLOCK = 250_000  # samples in one array: enough for numpy to pay, and little memory
 
 Row = dict[str, Any]
 Samples = tuple[np.ndarray, np.ndarray]  # times in ms, in order, and voltages in µV
-ByPolarity = dict[str, dict[float, Samples]]  # and then by level
 
 
 def joined(*notes: str) -> str:
@@ -35,6 +39,8 @@ def complete(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def ordered(time_ms: np.ndarray, voltage_uv: np.ndarray) -> Samples:
+    if (time_ms[1:] > time_ms[:-1]).all() and np.isfinite(time_ms @ voltage_uv):
+        return time_ms, voltage_uv
     kept = np.flatnonzero(np.isfinite(time_ms) & np.isfinite(voltage_uv))
     kept = kept[np.argsort(time_ms[kept], kind="stable")]
     if np.any(np.diff(time_ms[kept]) == 0):
@@ -42,38 +48,61 @@ def ordered(time_ms: np.ndarray, voltage_uv: np.ndarray) -> Samples:
     return time_ms[kept], voltage_uv[kept]
 
 
-def by_series(table: pd.DataFrame) -> Iterator[tuple[tuple[Any, float], ByPolarity]]:
-    """The traces of each ear and frequency: ears as they come, the click before rising tones."""
-    names = [*KEYS, "freq_khz"]
-    keys = table.reindex(columns=names).astype({"freq_khz": float})
-    number = keys.groupby(names, sort=False, observed=True, dropna=False).ngroup().to_numpy()
-    order = np.argsort(number, kind="stable")
-    starts = np.flatnonzero(np.diff(number[order], prepend=-1))
-    keys = keys.iloc[order[starts]]
-    if keys[KEYS].isna().any(axis=None):
+def traces_of(table: pd.DataFrame) -> tuple[pd.DataFrame, list[Samples]]:
+    """Each trace's labels and samples: ears as they come, the click first, rising levels."""
+    labels = table.reindex(columns=PLACE).astype({"freq_khz": float})
+    # A trace's rows mostly follow each other, so only the first of each run is looked up.
+    changes = np.arange(len(table)) == 0
+    for name in PLACE:
+        codes = pd.factorize(labels[name])[0]
+        changes[1:] |= codes[1:] != codes[:-1]
+    starts = np.flatnonzero(changes)
+    runs = labels.iloc[starts].reset_index(drop=True)
+    if runs[KEYS].isna().any(axis=None):
         raise InputError("Every sample needs a fibre, level_db and polarity; some are empty.")
-    time_ms, voltage_uv = (table[name].to_numpy(dtype=float) for name in ("time_ms", "voltage_uv"))
-    ears: dict[Any, dict[float, ByPolarity]] = {}
-    labels = keys.fillna({"freq_khz": 0}).itertuples(index=False)
-    for (fibre, level, polarity, freq_khz), at in zip(
-        labels, np.split(order, starts[1:]), strict=False
-    ):
-        levels = ears.setdefault(fibre, {}).setdefault(freq_khz, {}).setdefault(str(polarity), {})
-        levels[level] = ordered(time_ms[at], voltage_uv[at])
-    for fibre, stimuli in ears.items():
-        for freq_khz in sorted(stimuli):
-            yield (fibre, freq_khz or math.nan), stimuli[freq_khz]
+    order = runs.assign(
+        fibre=pd.factorize(runs.fibre)[0],
+        freq_khz=runs.freq_khz.fillna(0),
+        polarity=runs.polarity.astype(str),
+    )
+    trace = order.groupby(["fibre", "freq_khz", "level_db", "polarity"]).ngroup().to_numpy()
+    firsts = np.unique(trace, return_index=True)[1]
+    columns = [table[name].to_numpy(dtype=float) for name in ("time_ms", "voltage_uv")]
+    if firsts.size < starts.size:
+        owner = np.repeat(trace, np.diff(starts, append=len(table)))
+        rows = np.argsort(owner, kind="stable")
+        columns, sizes = [column[rows] for column in columns], np.bincount(owner)
+        begins = np.cumsum(sizes) - sizes
+    else:
+        begins, sizes = starts[firsts], np.diff(starts, append=len(table))[firsts]
+    samples = [
+        ordered(columns[0][at : at + size], columns[1][at : at + size])
+        for at, size in zip(begins, sizes, strict=True)
+    ]
+    return runs.iloc[firsts].reset_index(drop=True), samples
 
 
-def mean_of(samples: ByPolarity) -> dict[float, Samples]:
-    """The mean waveform at each level that has both polarities."""
-    one, other = (samples.get(name, {}) for name in PAIR)
-    means = {}
-    for level, (time_ms, voltage_uv) in one.items():
-        if level in other and other[level][0].size:
-            both = (time_ms >= other[level][0][0]) & (time_ms <= other[level][0][-1])
-            means[level] = time_ms[both], (voltage_uv + np.interp(time_ms, *other[level]))[both] / 2
-    return means
+def partners(labels: pd.DataFrame) -> np.ndarray:
+    """For each trace, the number of the one with the opposite polarity, or −1."""
+    own = labels.assign(polarity=labels.polarity.astype(str))
+    other = own.assign(polarity=own.polarity.map(dict(zip(PAIR, PAIR[::-1], strict=True))))
+    return other.merge(own.reset_index(), how="left")["index"].fillna(-1).to_numpy(dtype=int)
+
+
+def mean_of(one: Samples, other: Samples) -> Samples:
+    """The mean of two traces, where they overlap."""
+    time_ms, voltage_uv = one
+    if not other[0].size:
+        return other
+    both = (time_ms >= other[0][0]) & (time_ms <= other[0][-1])
+    return time_ms[both], (voltage_uv + np.interp(time_ms, *other))[both] / 2
+
+
+def as_table(labels: pd.DataFrame, samples: list[Samples]) -> pd.DataFrame:
+    """The inverse of `traces_of`."""
+    table = labels.loc[labels.index.repeat([time_ms.size for time_ms, _ in samples])]
+    time_ms, voltage_uv = np.hstack([np.empty((2, 0)), *samples])
+    return table.assign(time_ms=time_ms, voltage_uv=voltage_uv).reset_index(drop=True)
 
 
 def mean_of_polarities(table: pd.DataFrame) -> pd.DataFrame:
@@ -82,15 +111,86 @@ def mean_of_polarities(table: pd.DataFrame) -> pd.DataFrame:
     It has the columns and `attrs` of `readers.read_waveforms`, with the polarity "alternating".
     """
     table = complete(table)
-    columns = [*series_keys(table)[:-1], "level_db", "polarity", "time_ms", "voltage_uv"]
-    means = [
-        pd.DataFrame(
-            {"fibre": fibre, "freq_khz": freq_khz, "level_db": level, "polarity": "alternating"}
-            | {"time_ms": time_ms, "voltage_uv": voltage_uv}
-        )
-        for (fibre, freq_khz), samples in by_series(table[table.polarity.isin(PAIR)])
-        for level, (time_ms, voltage_uv) in mean_of(samples).items()
-    ]
-    result = pd.concat(means or [table.iloc[:0]], ignore_index=True)[columns]
-    result.attrs = table.attrs
-    return result
+    labels, samples = traces_of(table[table.polarity.isin(PAIR)])
+    other = partners(labels)
+    firsts = np.flatnonzero((labels.polarity == PAIR[0]) & (other >= 0))
+    means = as_table(
+        labels.iloc[firsts].assign(polarity="alternating"),
+        [mean_of(samples[at], samples[other[at]]) for at in firsts],
+    )
+    means = means[[*series_keys(table)[:-1], "level_db", "polarity", "time_ms", "voltage_uv"]]
+    means.attrs = table.attrs
+    return means
+
+
+def _step_ms(time_ms: np.ndarray) -> float:
+    """The usual time between two samples."""
+    steps = np.sort(time_ms[1:] - time_ms[:-1])
+    usual = steps[steps.size // 2]
+    return float(steps[steps < 2.01 * usual].mean() if steps[-1] > 1.01 * usual else steps.mean())
+
+
+def fault(samples: Samples) -> str:
+    """Why a trace cannot be measured; empty if it can."""
+    time_ms = samples[0]
+    if time_ms.size < 15 or time_ms[-1] - time_ms[0] < 2:
+        return "too few points"
+    coarse = np.count_nonzero(time_ms[1:] - time_ms[:-1] > 0.26) > time_ms.size / 2
+    return "sampled too coarsely" if coarse else ""
+
+
+def clock(traces: list[Samples]) -> tuple[float, float, int]:
+    """The first time, the last time and the number of samples of an even grid for some traces."""
+    start, stop = min(t[0] for t, _ in traces), max(t[-1] for t, _ in traces)
+    fullest = max((time_ms for time_ms, _ in traces), key=len)
+    count = min(round((stop - start) / _step_ms(fullest)), 20 * fullest.size) + 1
+    return round(start, 6), round(stop, 6), count
+
+
+def on_grid(grid_ms: np.ndarray, samples: Samples) -> np.ndarray:
+    """The voltages at the grid's times; NaN outside the record and in its gaps."""
+    time_ms, voltage_uv = samples
+    if time_ms.size == grid_ms.size and np.abs(time_ms - grid_ms).max() < 1e-5:
+        return voltage_uv
+    after = np.searchsorted(time_ms, grid_ms).clip(1, time_ms.size - 1)
+    inside = (grid_ms > time_ms[0] - 1e-5) & (grid_ms < time_ms[-1] + 1e-5)
+    inside &= time_ms[after] - time_ms[after - 1] < _GAP_MS
+    return np.where(inside, np.interp(grid_ms, time_ms, voltage_uv), np.nan)
+
+
+def blocks(labels: pd.DataFrame, samples: list[Samples]) -> Iterator[xr.Dataset]:
+    """The traces in `labels`, as arrays of series that share a clock and a number of levels.
+
+    `step` runs from the loudest level down, and `trace` is the index in `labels` and `samples`.
+    `judged_uv` is the mean of both polarities if the whole series has both, else `voltage_uv`.
+    `tone_khz` is the frequency of the microphonic that it may hold.
+    """
+    labels = labels.sort_values("level_db", ascending=False, kind="stable")
+    other, number = partners(labels.reset_index(drop=True)), labels.index.to_numpy()
+    groups = labels.groupby(PLACE[:3], dropna=False, observed=True, sort=False).ngroup()
+    alike = defaultdict(list)
+    for rows in groups.reset_index(drop=True).groupby(groups.to_numpy()).indices.values():
+        grid = clock([samples[at] for at in number[rows]])
+        alike[grid, rows.size, bool((other[rows] >= 0).all())].append(rows)
+    for (grid, steps, paired), members in alike.items():
+        time_ms = np.linspace(*grid)
+        pieces = min(len(members), -(-len(members) * steps * time_ms.size // _BLOCK))
+        for rows in np.array_split(np.array(members), pieces):
+            own, *opposite = (
+                np.array([[on_grid(time_ms, samples[at]) for at in some] for some in number[side]])
+                for side in [rows, other[rows]][: 1 + paired]
+            )
+            judged = np.where(np.isnan(opposite[0]), own, (own + opposite[0]) / 2) if paired else own
+            first = labels.iloc[rows[:, 0]]
+            cancelled = paired | (first.polarity == "alternating").to_numpy()
+            yield xr.Dataset(
+                {"voltage_uv": (DIMS, own), "judged_uv": (DIMS, judged)},
+                {
+                    "time_ms": time_ms,
+                    "trace": (DIMS[:2], number[rows]),
+                    "level_db": (DIMS[:2], labels.level_db.to_numpy(dtype=float)[rows]),
+                    "paired": paired,
+                    "tone_khz": ("series", np.where(cancelled, np.nan, first.freq_khz)),
+                    **{name: ("series", first[name].to_numpy()) for name in PLACE[:3]},
+                },
+            )

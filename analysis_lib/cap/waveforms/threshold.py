@@ -6,36 +6,41 @@ import numpy as np
 import pandas as pd
 
 from analysis_lib.cap.waveforms import corrections as by_hand
-from analysis_lib.cap.waveforms.series import ARTEFACT, DOUBTED, HIDDEN, STILL, UNLIKE
+from analysis_lib.cap.waveforms.response import ARTEFACT, UNLIKE
+from analysis_lib.cap.waveforms.rows import DOUBTED
 from analysis_lib.cap.waveforms.table import Row, joined, series_keys
 from analysis_lib.errors import InputError
 
 __all__ = ["thresholds"]
 
+HIDDEN = "an artefact or microphonic may hide a weaker response"
 AT_OR_BELOW = "threshold at or below the lowest level"
 _WIDEST_DB = 21  # for the step below a threshold, and for the rest of its interval: 20, rounded
 _NUMBERS = ["threshold_db", "threshold_db_low", "threshold_db_high", "criterion_db"]
 _NUMBERS += ["latency_slope_us_per_db", "largest_n1_uv"]
 
 
-def _threshold(series: pd.DataFrame) -> tuple[Row, np.ndarray]:
-    """The threshold of a series in rising order, and the levels of its run of responses."""
-    judged = series[series.response.notna()]
-    levels, responds = judged.level_db.to_numpy(), judged.response.to_numpy(dtype=bool)
-    chance = judged.response_probability.to_numpy()
+Series = dict[str, np.ndarray]  # columns of the results, by rising level
+
+
+def _threshold(series: Series) -> tuple[Row, np.ndarray]:
+    """The threshold of a series, and the levels of its run of responses."""
+    responds, covered = series["response"] == 1, series["status"] == ARTEFACT
+    # A trace that is spoilt, or under an artefact above a response, speaks neither way.
+    judged = ~np.isnan(series["response"]) & ~(covered & (responds.cumsum() > 0))
+    levels, responds, covered = series["level_db"][judged], responds[judged], covered[judged]
+    chance = series["response_probability"][judged]
     if not levels.size:
-        return {"status": series.status.iloc[0]}, levels
+        return {"status": series["status"][0]}, levels
     if not responds.any():
-        if (judged.status == ARTEFACT).any():
+        if covered.any():
             return {"status": ARTEFACT}, levels[:0]
         row: Row = {"status": "no response", "threshold_db_low": levels[-1]}
         row["note"] = f"any threshold lies above the highest level judged, {levels[-1]:g} dB"
-        if series.status.iloc[-1] == UNLIKE:
+        if series["status"][-1] == UNLIKE:
             row = {"status": "only the highest level stands out: a response there, or noise"}
             row["threshold_db_low"] = _below(levels, chance)
         return row, levels[:0]
-    if (judged.status == STILL).any():
-        return {"status": "an artefact or microphonic is mixed with the response"}, levels[:0]
     runs = np.split(np.arange(responds.size), np.flatnonzero(np.diff(responds)) + 1)
     run = max((run for run in reversed(runs) if responds[run[0]]), key=len)
     if run[0] > 0 and run.size == 1 and run[0] < responds.size - 1:
@@ -43,7 +48,7 @@ def _threshold(series: pd.DataFrame) -> tuple[Row, np.ndarray]:
     high_db = levels[next((at for at in run if chance[at] >= 0.975), run[-1])]
     if run[0] == 0:
         return {"status": AT_OR_BELOW, "threshold_db_high": high_db}, levels[run]
-    if judged.status.iloc[run[0] - 1] == HIDDEN:
+    if covered[run[0] - 1]:
         return {"status": HIDDEN, "threshold_db_high": high_db}, levels[run]
     low_db = _below(levels[: run[0]], chance[: run[0]])
     row = {
@@ -66,14 +71,11 @@ def _below(levels: np.ndarray, chance: np.ndarray) -> float:
     return max(levels[chance <= 0.025], default=math.nan)
 
 
-def _growth(heard: pd.DataFrame, criterion_uv: float) -> Row:
-    levels, sizes, latencies = (
-        heard[name].to_numpy(dtype=float)
-        for name in ("level_db", "n1_amplitude_uv", "n1_latency_ms")
-    )
+def _growth(levels: np.ndarray, sizes: np.ndarray, latencies: np.ndarray, criterion_uv: float) -> Row:
     row: Row = {}
     if (timed := np.isfinite(latencies)).sum() >= 3:
-        row["latency_slope_us_per_db"] = 1000 * np.polyfit(levels[timed], latencies[timed], 1)[0]
+        centred = levels[timed] - levels[timed].mean()
+        row["latency_slope_us_per_db"] = 1000 * (centred @ latencies[timed]) / (centred @ centred)
     levels, sizes = levels[sizes > 0], sizes[sizes > 0]
     under = np.flatnonzero(sizes < criterion_uv)
     if under.size and under[-1] + 1 < sizes.size:
@@ -96,33 +98,29 @@ def thresholds(
     """
     if not 0 < criterion_uv < math.inf:
         raise InputError(f"criterion_uv must be above 0, not {criterion_uv!r}.")
-    if "response" not in results:  # a table of peaks alone
-        found = results.n1_latency_ms.notna()
-        response = found.astype("boolean").where(found | (results.status == "no response"))
-        results = results.assign(
-            response=response, response_probability=1.0 * found, corrected=False
-        )
     keys, rows = series_keys(results), []
     wanted = by_hand.matched(corrections, results)
-    for labels, series in results.groupby(keys, sort=False, dropna=False, observed=True):
-        named, series = dict(zip(keys, labels, strict=True)), series.sort_values("level_db")
+    numbers = ["level_db", "n1_amplitude_uv", "n1_latency_ms", "response", "response_probability"]
+    columns = {name: results[name].to_numpy(dtype=float, na_value=np.nan) for name in numbers}
+    columns |= {name: results[name].to_numpy() for name in [*keys, "status", "corrected"]}
+    columns["doubted"] = results.status.astype(str).str.startswith(DOUBTED).to_numpy()
+    number = results.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    order = np.lexsort((columns["level_db"], number))
+    for own in np.split(order, np.flatnonzero(np.diff(number[order])) + 1) if order.size else []:
+        series = {name: column[own] for name, column in columns.items()}
+        named, levels = {name: series[name][0] for name in keys}, series["level_db"]
         row, heard_db = _threshold(series)
-        own = by_hand.key(named["fibre"], named.get("freq_khz", math.nan), named["polarity"])
-        if own in wanted:
-            row = by_hand.threshold(row, wanted[own]["threshold"])
-            heard_db = series.level_db[
-                series.level_db >= row.get("threshold_db", math.inf)
-            ].to_numpy()
-        heard = series[series.level_db.isin(heard_db)]
-        doubted = heard.status.str.startswith(DOUBTED)
-        row |= _growth(heard[~doubted], criterion_uv)
-        if doubted.any():
-            left_out = (
-                f"N1 is doubted at {doubted.sum()} of {len(heard)} levels, and left out there"
-            )
+        place = by_hand.key(named["fibre"], named.get("freq_khz", math.nan), named["polarity"])
+        if place in wanted:
+            row = by_hand.threshold(row, wanted[place]["threshold"])
+            heard_db = levels[levels >= row.get("threshold_db", math.inf)]
+        heard = (levels[:, None] == heard_db).any(axis=1)
+        kept = heard & ~series["doubted"]
+        row |= _growth(*(series[name][kept] for name in numbers[:3]), criterion_uv)
+        if doubted := heard.sum() - kept.sum():
+            left_out = f"N1 is doubted at {doubted} of {heard.sum()} levels, and left out there"
             row["note"] = joined(row.get("note", ""), left_out)
-        rows.append(
-            named | {"note": "", "corrected": own in wanted or series.corrected.any()} | row
-        )
+        corrected = place in wanted or bool(series["corrected"].any())
+        rows.append(named | {"note": "", "corrected": corrected} | row)
     table = pd.DataFrame(rows, columns=[*keys, *_NUMBERS, "status", "note", "corrected"])
     return table.astype(dict.fromkeys(_NUMBERS, float))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from analysis_lib import recordings
 from analysis_lib.cap import waveforms
-from analysis_lib.cap.waveforms.series import TONE
+from analysis_lib.cap.waveforms.rows import MICROPHONIC as TONE
 from analysis_lib.recordings import parida_heinz
 from tests.cap.waveforms.test_picks import SPECTRA, T, noise
 from tests.cap.waveforms.test_series import (

@@ -7,8 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis_lib.cap import waveforms
-from analysis_lib.cap.waveforms import ear
-from analysis_lib.cap.waveforms.series import TONE
 from analysis_lib.errors import InputError
 from analysis_lib.recordings import parida_heinz
 from tests.cap.waveforms.test_picks import SPECTRA, T, bump, noise, ringing, table, wave

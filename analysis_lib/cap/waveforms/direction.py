@@ -1,0 +1,72 @@
+"""Whether an ear gives CAPs or brainstem responses, and which way its first wave points.
+
+Templates are laid out as in `neighbours`.
+"""
+
+import numpy as np
+import pandas as pd
+
+from analysis_lib.cap.waveforms.filters import (
+    STEP_MS,
+    TINY,
+    ahead,
+    at,
+    blurred,
+    median,
+    sampled,
+    steps,
+    summits,
+)
+from analysis_lib.cap.waveforms.neighbours import Neighbours
+
+TOLD = 0.3  # the evidence from which a direction counts as known; one clear series gives 1
+_STEEP = 7.0  # times the noise, for an edge anywhere in a record
+_BRIEF = 0.92  # of a CAP's power lies in its first 2.5 ms; real brainstem responses have under 0.9
+# An edge that starts this far from the baseline, as a share of its height, ends an earlier wave.
+# Real wave Is give 0.3 and a filter's ringing 0.1; a CAP's summating potential can give 0.3 too.
+_LEAD = {"brainstem": 0.19, "CAP": 0.42}
+
+
+def _first_edge(templates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where the first steep edge lies, and how far the trace rises in the 0.5 ms around it."""
+    places, half = np.arange(templates.shape[1]), steps(0.25)
+    edges = sampled(templates, places + half) - sampled(templates, places - half)
+    sizes = np.abs(edges)
+    least = np.maximum(_STEEP, 0.04 * sizes.max(axis=1, keepdims=True))
+    steep = summits(sizes) & (sizes > least) & (sizes > 0.3 * ahead(sizes, steps(0.8)))
+    place = np.where(steep.any(axis=1), steep.argmax(axis=1), sizes.argmax(axis=1))
+    return place, at(edges, place)
+
+
+def infer(
+    templates: np.ndarray, ear: np.ndarray, rig: np.ndarray, others: Neighbours
+) -> tuple[np.ndarray, np.ndarray]:
+    """By series, whether its ear's responses are CAPs, and the evidence that they start upwards.
+
+    Each series of an ear votes, and so do its neighbours. The other ears of the rig set the prior.
+    Without them, custom does (wave I up, a CAP's N1 down), but never enough to decide.
+    """
+    weight = others.weight * (ear[others.index] != ear[:, None])
+    weight = weight / np.maximum(weight.sum(axis=1, keepdims=True), 1)
+
+    def polled(own: np.ndarray, signs: np.ndarray | int) -> pd.Series:
+        theirs = (own[others.index] * weight * signs).sum(axis=1)
+        return pd.Series(own + theirs).groupby(ear).transform("mean")
+
+    place, edge = _first_edge(templates)
+    since_ms = STEP_MS * (np.arange(templates.shape[1]) - place[:, None])
+    power = (templates - blurred(templates, 1.0)) ** 2 - 1.5  # less that of the noise
+    brief = (power * (since_ms < 2.5)).sum(axis=1) > _BRIEF * power.sum(axis=1)
+    is_cap = polled(brief - 0.5, 1).to_numpy() > 0
+
+    before = (since_ms > -3) & (since_ms <= np.maximum(-1, since_ms[:, :1]))
+    lead = (median(templates, before) - at(templates, place - steps(0.25))) / (edge + TINY)
+    leaves = np.where(is_cap, _LEAD["CAP"], _LEAD["brainstem"]) - lead
+    clarity = np.clip(np.abs(edge) / (_STEEP - 1) - 1, 0, 1)
+    own = clarity * np.sign(edge) * np.tanh(leaves / (0.06 + 2 / (np.abs(edge) + TINY)))
+    votes = polled(own, others.sign)
+
+    peers = votes.groupby([rig, is_cap])
+    count = peers.transform("size") - votes.groupby([rig, ear]).transform("size")
+    trust, custom = count / (count + 5), np.where(is_cap, -TOLD, TOLD)
+    return is_cap, (votes + trust * 1.5 * peers.transform("mean") + (1 - trust) * custom).to_numpy()
