@@ -9,7 +9,6 @@ from analysis_lib.paths import DATA
 __all__ = ["load"]
 
 FOLDER = DATA / "printed"
-RETIRED = FOLDER / "retired"  # claims that only users' copies of earlier notebooks still make
 
 
 class Table(dict[str, Any]):
@@ -35,8 +34,4 @@ def load(name: str) -> Table:
     """A fresh copy of one paper's printed values: `load("horst_2018").fig3.cf_khz`."""
     if name not in names():
         raise unknown("table of printed values", name, names())
-    values = tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
-    if (file := RETIRED / f"{name}.toml").is_file():
-        retired = tomllib.loads(file.read_text(encoding="utf-8"))
-        values["claims"] = retired["claims"] | values.get("claims", {})
-    return _as_tables(values)
+    return _as_tables(tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8")))

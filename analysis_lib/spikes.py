@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from analysis_lib import parameters
 from analysis_lib.errors import InputError
 
-__all__ = ["bin_edges", "expected_psth", "psth", "smooth"]
+__all__ = ["bin_edges", "psth", "smooth"]
 
 MAX_BINS = 10_000_000
 SLACK_MS = 1e-8  # covers an onset subtracted from a clock that has run for hours
@@ -45,25 +45,6 @@ def psth(
         counts += np.bincount(slots, minlength=counts.size)
     rate_per_s = counts[1:-1] * (1000 / (n_trials * bin_ms))
     return _labelled(rate_per_s, edges_ms, bin_ms=bin_ms, n_trials=n_trials)
-
-
-def expected_psth(
-    time_ms: ArrayLike, rate_per_s: ArrayLike, *, bin_ms: float, window_ms: tuple[float, float]
-) -> xr.DataArray:
-    """The PSTH of infinitely many trials: a model's finely sampled rate, averaged in each bin."""
-    time, rate = np.asarray(time_ms, dtype=float), np.asarray(rate_per_s, dtype=float)
-    if time.ndim != 1 or time.shape != rate.shape or time.size < 2 or not np.all(np.diff(time) > 0):
-        raise InputError("time_ms must rise, with one value of rate_per_s for each time.")
-    edges_ms, step_ms = make_edges(bin_ms, window_ms), np.diff(time)
-    reach_ms = 1.001 * step_ms.max()
-    if edges_ms[0] < time[0] - reach_ms or edges_ms[-1] > time[-1] + reach_ms:
-        raise InputError(
-            f"window_ms must lie within time_ms, {time[0]:g} to {time[-1]:g}, not {window_ms!r}."
-        )
-    time, rate = np.r_[time[0] - reach_ms, time, time[-1] + reach_ms], np.pad(rate, 1, "edge")
-    area = np.r_[0, np.cumsum(np.diff(time) * (rate[1:] + rate[:-1]) / 2)]
-    mean_per_s = np.diff(np.interp(edges_ms, time, area)) / np.diff(edges_ms)
-    return _labelled(mean_per_s, edges_ms, bin_ms=float(bin_ms))
 
 
 def smooth(histogram: xr.DataArray) -> xr.DataArray:
@@ -139,10 +120,10 @@ def listed_twice(trial: np.ndarray, times_ms: np.ndarray) -> bool:
     return bool(5 * np.count_nonzero(twins) > np.count_nonzero(np.isfinite(times_ms)))
 
 
-def abrupt_end_ms(times_ms: np.ndarray, stop_ms: float, *, least: int = 15) -> float:
+def abrupt_end_ms(times_ms: np.ndarray, stop_ms: float) -> float:
     """The last spike's time, if steady firing ends there and well before `stop_ms`; else NaN.
 
-    That is the end of the recording. Firing is steady if the last quarter of the time holds `least`
+    That is the end of the recording. Firing is steady if the last quarter of the time holds 15
     distinct spike times and the first a third as many, and its end is abrupt if 20 more were due.
     """
     if not 0 < (last := np.fmax.reduce(times_ms, initial=0)) < stop_ms / 1.1:
@@ -150,7 +131,7 @@ def abrupt_end_ms(times_ms: np.ndarray, stop_ms: float, *, least: int = 15) -> f
     times = np.unique(times_ms[times_ms >= 0])
     early, late = np.count_nonzero(times < last / 4), np.count_nonzero(times > 0.75 * last)
     due = late * (stop_ms - last) / (last / 4)
-    return float(last) if late >= least and 3 * early >= late and due >= 20 else np.nan
+    return float(last) if late >= 15 and 3 * early >= late and due >= 20 else np.nan
 
 
 def _slack(times: np.ndarray) -> float:

@@ -13,21 +13,10 @@ N1 comes earlier for a louder click, and later after a loss above 3 kHz:
 [1.21, 0.98]
 """
 
-import sys
-
-from .model import (
-    Loss,
-    default_parameters,
-    discharge_distribution,
-    loss,
-    measure_peaks,
-    measures,
-    p_parameters,
-    parameter_table,
-    simulate,
-    tables,
-)
-from .model.measures import n2_over_n1
+from .model.loss import Loss
+from .model.measures import measure_peaks, n2_over_n1
+from .model.nerve import discharge_distribution, p_parameters, simulate
+from .model.tables import default_parameters, parameter_table
 from .unit_response import UnitResponse
 
 __all__ = [
@@ -41,8 +30,3 @@ __all__ = [
     "parameter_table",
     "simulate",
 ]
-
-# These three can also be imported from here, as in `from analysis_lib.cap.loss import Loss`.
-sys.modules[f"{__name__}.loss"] = loss
-sys.modules[f"{__name__}.measures"] = measures
-sys.modules[f"{__name__}.tables"] = tables

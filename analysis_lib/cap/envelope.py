@@ -85,9 +85,9 @@ def fit_envelope(time_ms: ArrayLike, rate_per_s: ArrayLike) -> EnvelopeFit:
 
 
 def peak_maxima(
-    condensation: xr.DataArray, rarefaction: xr.DataArray, cf_khz: float, *, count: int = 12
+    condensation: xr.DataArray, rarefaction: xr.DataArray, cf_khz: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The times and rates of `count` successive peaks of a low-CF fibre's two smoothed PSTHs.
+    """The times and rates of twelve successive peaks of a low-CF fibre's two smoothed PSTHs.
 
     The polarities take turns every half period of the CF. So the peaks are looked for at those
     steps from the highest one, starting three steps before it (or at the first bin).
@@ -99,7 +99,7 @@ def peak_maxima(
     rates = np.array([spikes.smooth(psth).values for psth in (condensation, rarefaction)])
     side, top = np.unravel_index(rates.argmax(), rates.shape)
     times, heights = [], []
-    for step in range(-3, count - 3):
+    for step in range(-3, 9):
         near = np.flatnonzero(np.abs(t - t[top] - step * half_ms) <= half_ms / 2)
         if near.size:
             rate = rates[(side + step) % 2, near]

@@ -68,11 +68,6 @@ class UnitResponse:
         """The latency of the positive peak."""
         return self.t0_ms + self.sigma_p_ms
 
-    @property
-    def area_uv_ms(self) -> float:
-        """The integral over time: zero when the two lobes balance."""
-        return math.sqrt(math.e) * (self.u_p_uv * self.sigma_p_ms - self.u_n_uv * self.sigma_n_ms)
-
 
 _NAMES = [item.name for item in fields(UnitResponse)]
 

@@ -17,7 +17,6 @@ from analysis_lib.clicks.peak import Peak, dominant_peak
 from analysis_lib.clicks.polarity import (
     BestFrequency,
     best_frequency,
-    compound,
     difference,
     spectrum,
 )
@@ -26,7 +25,6 @@ __all__ = [
     "BestFrequency",
     "Peak",
     "best_frequency",
-    "compound",
     "difference",
     "dominant_peak",
     "histograms",

@@ -175,11 +175,11 @@ def _resample(
     inside = (index >= 0) & (index < time_ms.size)
     per_spike = np.full(inside.sum(), 1000 / (n * sweeps.bin_ms))
     rates = sparse.csr_array((per_spike, (index[inside], sweeps.trial[inside])), (time_ms.size, n))
-    searched, batch = peak.search_bins(time_ms, None), max(1, BATCH_VALUES // max(n, time_ms.size))
+    batch = max(1, BATCH_VALUES // max(n, time_ms.size))
     parts = []
     for done in range(0, count, batch):
         size = min(batch, count - done)
         drawn = rng.integers(n, size=(n, size)) * size + np.arange(size)
         weights = np.bincount(drawn.ravel(), minlength=n * size).reshape(n, size)
-        parts.append(peak.measure((rates @ weights).T, time_ms, sweeps.bin_ms, searched, n))
+        parts.append(peak.measure((rates @ weights).T, time_ms, sweeps.bin_ms, n))
     return {name: np.concatenate([part[name] for part in parts]) for name in MEASURES.values()}

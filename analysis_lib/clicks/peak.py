@@ -7,10 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from analysis_lib import parameters, spikes
+from analysis_lib import spikes
 from analysis_lib.errors import InputError
-
-__all__ = ["Peak", "dominant_peak"]
 
 FALSE_ALARMS = 0.001  # the most that spontaneous activity alone may pass for a response
 TROUGH = 0.5  # a dip ends the peak only if it is below this share of the peak's height
@@ -26,8 +24,7 @@ class Peak:
     - `latency_ms`: t_p, the centre of the highest bin;
     - `rate_per_s`: A_p, its height, which counting noise makes too high, most in a weak response;
     - `area_spikes`: p_p, the spikes per click from `start_ms` to `stop_ms`;
-    - `synchronisation_per_ms`: S_p = A_p / p_p, the inverse of the width;
-    - `onset_ms`: where the rising flank passes a tenth of the peak's height.
+    - `synchronisation_per_ms`: S_p = A_p / p_p, the inverse of the width.
     """
 
     status: str
@@ -37,24 +34,18 @@ class Peak:
     synchronisation_per_ms: float = math.nan
     start_ms: float = math.nan
     stop_ms: float = math.nan
-    onset_ms: float = math.nan
 
 
-def dominant_peak(
-    histogram: xr.DataArray,
-    *,
-    search_ms: tuple[float, float] | None = None,
-    spont_per_s: float | None = None,
-) -> Peak:
-    """Measure the highest peak of a PSTH within `search_ms` (default: from the click onwards).
+def dominant_peak(histogram: xr.DataArray) -> Peak:
+    """Measure the highest peak of a PSTH, from the click onwards.
 
     Give the PSTH as counted: it is smoothed here, once. On either side the peak runs to the
     background, or to the first trough below half its height that is more than counting noise.
     Spontaneous spikes are not subtracted.
 
     The status is "no response" unless spikes crowd round the top more than they would in one in
-    a thousand PSTHs of steady firing, at `spont_per_s` or else at the PSTH's own mean rate. So
-    include time before or after the response. An expected PSTH has no noise, and any bump counts.
+    a thousand PSTHs of steady firing, at the PSTH's own mean rate. So include time before or after
+    the response. A model's PSTH, without `n_trials`, has no noise, and any bump counts.
 
     >>> import numpy as np
     >>> from analysis_lib import clicks, spikes
@@ -69,18 +60,16 @@ def dominant_peak(
         raise InputError("dominant_peak smooths the PSTH itself. Give it the unsmoothed one.")
     if rate.min() < -1e-9 * abs(rate).max():
         raise InputError("The PSTH has negative rates. Measure each polarity on its own.")
-    if spont_per_s is not None:
-        spont_per_s = parameters.number(spont_per_s, "spont_per_s", low=0)
-    searched = search_bins(time_ms, search_ms)
+    if time_ms[-1] < 0:
+        raise InputError(f"The PSTH ends at {time_ms[-1]:g} ms, before the click at 0 ms.")
     n_trials = histogram.attrs.get("n_trials", math.inf)
-    found = {k: v[0] for k, v in measure(rate[None], time_ms, bin_ms, searched, n_trials).items()}
+    found = {k: v[0] for k, v in measure(rate[None], time_ms, bin_ms, n_trials).items()}
     top, on_flank, cut_off = int(found.pop("top")), found.pop("on_flank"), found.pop("cut_off")
     if math.isfinite(n_trials):
         exposure_s = n_trials * bin_ms / 1000
-        expected = None if spont_per_s is None else spont_per_s * exposure_s
-        responds = _chance(np.rint(rate * exposure_s), top, expected) < FALSE_ALARMS
+        responds = _chance(np.rint(rate * exposure_s), top) < FALSE_ALARMS
     else:
-        responds = found["rate_per_s"] > (1 + 1e-6) * max(np.median(rate), spont_per_s or 0)
+        responds = found["rate_per_s"] > (1 + 1e-6) * np.median(rate)
     if not responds:
         return Peak("no response")
     if on_flank:
@@ -104,27 +93,16 @@ def unpack(histogram: xr.DataArray) -> tuple[np.ndarray, np.ndarray, float]:
     return time_ms, rate, bin_ms
 
 
-def search_bins(time_ms: np.ndarray, search_ms: tuple[float, float] | None) -> slice:
-    """The bins whose centres lie in `search_ms`."""
-    span = (0, np.inf) if search_ms is None else parameters.numbers(search_ms, "search_ms", size=2)
-    first, last = np.searchsorted(time_ms, span)
-    if last <= first:
-        raise InputError(
-            f"No bin to search for a peak from {span[0]:g} to {span[1]:g} ms: "
-            f"the PSTH's bins lie from {time_ms[0]:g} to {time_ms[-1]:g} ms."
-        )
-    return slice(first, last)
-
-
 def measure(
-    rates: np.ndarray, time_ms: np.ndarray, bin_ms: float, searched: slice, n_trials: float
+    rates: np.ndarray, time_ms: np.ndarray, bin_ms: float, n_trials: float
 ) -> dict[str, np.ndarray]:
     """The peak of each row of unsmoothed rates, whether or not it is a response."""
     y, bins, rows = spikes.three_point(rates), np.arange(time_ms.size), np.arange(len(rates))
     per_spike = 1000 / (n_trials * bin_ms)
     # Equal counts must tie, and the earliest win, whatever the rounding of their rates.
     y = np.round(y, 6)
-    top = searched.start + y[:, searched].argmax(axis=1)
+    click = np.searchsorted(time_ms, 0)
+    top = click + y[:, click:].argmax(axis=1)
     height, background = y[rows, top][:, None], np.median(y, axis=1, keepdims=True)
     background = np.where(background < TROUGH * height / 2, background, 0)  # else it is all peak
     foot = background + FOOT * (height - background)
@@ -133,11 +111,6 @@ def measure(
     start, step = bins[-1] - start, np.diff(y, axis=1, prepend=np.nan, append=np.nan)
     total = np.cumsum(y, axis=1) - y / 2  # a trough's bin is shared with the next peak
     area = (total[rows, stop] - total[rows, start]) * bin_ms / 1000
-    tenth = (background + 0.1 * (height - background))[:, 0]
-    under = np.where((bins < top[:, None]) & (y <= tenth[:, None]), bins, 0).max(axis=1)
-    under = np.minimum(np.maximum(under, start), bins[-1] - 1)
-    rise = y[rows, under + 1] - y[rows, under]
-    share = np.divide(tenth - y[rows, under], rise, out=np.zeros_like(rise), where=rise > 0)
     return {
         "top": top,
         "on_flank": ~((step[rows, top] >= 0) & (step[rows, top + 1] <= 0)),
@@ -148,7 +121,6 @@ def measure(
         "synchronisation_per_ms": height[:, 0] / 1000 / np.where(area > 0, area, np.nan),
         "start_ms": time_ms[start],
         "stop_ms": time_ms[stop],
-        "onset_ms": time_ms[under] + bin_ms * np.clip(share, 0, 1),
     }
 
 
@@ -167,7 +139,7 @@ def _end(
     return ((bins >= top[:, None]) & (lowest <= floor[:, None])).argmax(axis=1), floor < half
 
 
-def _chance(counts: np.ndarray, top: int, expected: float | None) -> float:
+def _chance(counts: np.ndarray, top: int) -> float:
     """An upper bound on the chance that steady firing crowds as many spikes anywhere.
 
     Windows of 3, 5, 9, ... bins round the top are tried, and every window and place that could
@@ -181,8 +153,5 @@ def _chance(counts: np.ndarray, top: int, expected: float | None) -> float:
     inside, width = total[last] - total[first], last - first
     if inside[0] < 1:
         return 1.0
-    if expected is None:
-        tails = special.bdtrc(inside - 1, total[-1], width / counts.size)
-    else:  # a rate of zero only says that no spike was seen: allow for one in the whole PSTH
-        tails = special.pdtrc(inside - 1, max(expected, 1 / counts.size) * width)
+    tails = special.bdtrc(inside - 1, total[-1], width / counts.size)
     return float(tails.min() * reach.size * counts.size)

@@ -1,4 +1,4 @@
-"""The two click polarities together: compound and difference PSTHs, and their spectra."""
+"""The two click polarities together: the difference of their PSTHs, and its spectrum."""
 
 import math
 from dataclasses import dataclass
@@ -10,9 +10,6 @@ from analysis_lib import parameters
 from analysis_lib.clicks.peak import FALSE_ALARMS, unpack
 from analysis_lib.errors import InputError
 
-__all__ = ["BestFrequency", "best_frequency", "compound", "difference", "spectrum"]
-
-POLARITIES = ("condensation", "rarefaction")
 RESOLUTION_KHZ = 0.005  # spectra are interpolated to this step or a finer one
 
 
@@ -25,25 +22,19 @@ class BestFrequency:
     phase_rad: float = math.nan
 
 
-def compound(condensation: xr.DataArray, rarefaction: xr.DataArray) -> xr.DataArray:
-    """Both PSTHs over `polarity` and `time_ms`: condensation upwards, rarefaction negated."""
-    up, down = _pair(condensation, rarefaction)
-    both = condensation.expand_dims(polarity=list(POLARITIES)).copy(data=np.stack([up, -down]))
-    both.attrs = {"units": "spikes/s"}
-    return both
-
-
 def difference(condensation: xr.DataArray, rarefaction: xr.DataArray) -> xr.DataArray:
     """Condensation minus rarefaction, which undoes the hair cell's rectification.
 
     For counted PSTHs, the attribute `noise_power` is the power that chance gives its spectrum.
     """
-    up, down = _pair(condensation, rarefaction)
+    (time_ms, up, bin_ms), (other_ms, down, _) = unpack(condensation), unpack(rarefaction)
+    if time_ms.shape != other_ms.shape or np.abs(time_ms - other_ms).max() > 1e-9:
+        raise InputError("The two PSTHs must have the same bin_ms and window_ms.")
     result = condensation.copy(data=up - down)
     result.attrs = {"units": "spikes/s"}
     if "n_trials" in condensation.attrs and "n_trials" in rarefaction.attrs:
         variance = up.sum() / condensation.n_trials + down.sum() / rarefaction.n_trials
-        result.attrs["noise_power"] = float(variance * unpack(result)[2] / 1000)
+        result.attrs["noise_power"] = float(variance * bin_ms / 1000)
     return result
 
 
@@ -89,13 +80,6 @@ def best_frequency(
     if top in (inside[0], inside[-1]) or power[top] <= chance:
         return BestFrequency("no oscillation")
     return BestFrequency("ok", float(freq_khz[top]), float(phase_rad[top]))
-
-
-def _pair(condensation: xr.DataArray, rarefaction: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
-    (time_ms, up, _), (other_ms, down, _) = unpack(condensation), unpack(rarefaction)
-    if time_ms.shape != other_ms.shape or np.abs(time_ms - other_ms).max() > 1e-9:
-        raise InputError("The two PSTHs must have the same bin_ms and window_ms.")
-    return up, down
 
 
 def _transform(histogram: xr.DataArray, delay_ms: float) -> tuple[np.ndarray, ...]:

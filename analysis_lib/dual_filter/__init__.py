@@ -21,7 +21,7 @@ high CF: 1.41 ms
 low CF: 2.73 ms
 """
 
-from .filters import Filter, filters, impulse_response, q10_factor, tuning_curve
+from .filters import Filter, filters, q10_factor, tuning_curve
 from .pattern import duration_ms, peaks
 from .response import firing_rate, histograms, spike_table, stages
 from .settings import Fibre, HairCell, Model, normal_q10
@@ -35,7 +35,6 @@ __all__ = [
     "filters",
     "firing_rate",
     "histograms",
-    "impulse_response",
     "normal_q10",
     "peaks",
     "q10_factor",

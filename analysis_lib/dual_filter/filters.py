@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 
 from .settings import Fibre, Model, onset_ms, thesis
 
-__all__ = ["Filter", "filters", "impulse_response", "q10_factor", "tuning_curve"]
-
 
 def q10_factor(order: float) -> float:
     """k(γ) of Eq. 5, in Q10 = π β f0 k(γ)."""
@@ -87,11 +85,6 @@ def filters(fibre: Fibre, *, model: Model | None = None) -> list[Filter]:
     phase += 2 * model.tail_shift_cycles
     onset = onset_ms(at[model.tail_onset_at])
     return [tip, tuned(fibre.tail_khz, fibre.tail_db, fibre.tail_q10, onset, phase)]
-
-
-def impulse_response(fibre: Fibre, time_ms: ArrayLike, *, model: Model | None = None) -> np.ndarray:
-    """h(t) of Eq. 1, per ms, for a condensation. Positive values excite."""
-    return np.sum([part.response(time_ms) for part in filters(fibre, model=model)], axis=0)
 
 
 def tuning_curve(fibre: Fibre, freq_khz: ArrayLike, *, model: Model | None = None) -> np.ndarray:

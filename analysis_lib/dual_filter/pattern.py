@@ -6,8 +6,6 @@ from scipy import ndimage
 
 from analysis_lib.errors import InputError
 
-__all__ = ["duration_ms", "peaks"]
-
 VISIBLE_PER_S = 100.0  # about three SDs of a smoothed PSTH of 256 sweeps, at 60 spikes/s
 BLUR_MS = 0.06  # the thesis's bin; it takes the ripple at a high CF off a peak
 

@@ -16,8 +16,6 @@ from analysis_lib.errors import InputError
 from . import transduction
 from .settings import Fibre, Model
 
-__all__ = ["firing_rate", "histograms", "spike_table", "stages"]
-
 Fibres = Fibre | Iterable[Fibre] | Mapping[Any, Fibre]
 POLARITIES = ("condensation", "rarefaction")
 LONGEST_STEP_MS = 0.01

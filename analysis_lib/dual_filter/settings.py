@@ -13,8 +13,6 @@ from numpy.typing import ArrayLike
 from analysis_lib import parameters, printed
 from analysis_lib.errors import InputError
 
-__all__ = ["Fibre", "HairCell", "Model", "normal_q10"]
-
 _DSAM = "not in the thesis: the DSAM library's default for Shamma et al. (1986)"
 
 

@@ -27,7 +27,7 @@ from analysis_lib.latency.papers.variants import (
     fit_free_scale,
     variance_over_exponent,
 )
-from analysis_lib.latency.tones import envelope, envelope_integral, max_acceleration
+from analysis_lib.latency.tones import envelope, max_acceleration
 
 __all__ = [
     "MODELS",
@@ -36,7 +36,6 @@ __all__ = [
     "closest_fits",
     "deviations",
     "envelope",
-    "envelope_integral",
     "exclude",
     "exponent_given_pc",
     "fit",

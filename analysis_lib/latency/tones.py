@@ -68,14 +68,6 @@ def envelope(
     return np.where(from_edge < 0, 0.0, peak_pressure_pa(level) * shape)
 
 
-def envelope_integral(
-    time_ms: ArrayLike, level_db: ArrayLike, rise_ms: ArrayLike, duration_ms: ArrayLike
-) -> np.ndarray:
-    """The integral of peak pressure from the onset to `time_ms`, in Pa·ms."""
-    time, level, rise, duration = checked(time_ms, level_db, rise_ms, duration_ms)
-    return peak_pressure_pa(level) * area(time, rise, duration)
-
-
 def area(time_ms: np.ndarray, rise_ms: np.ndarray, duration_ms: np.ndarray) -> np.ndarray:
     """The area in ms under a whole envelope of height 1, up to `time_ms`."""
     time = np.clip(time_ms, 0, duration_ms)

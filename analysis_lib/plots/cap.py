@@ -59,12 +59,12 @@ def polarity_key(ax: Axes) -> None:
     ax.figure.legend(handles, labels, loc="outside upper center", ncols=len(labels))
 
 
-def audiogram(ax: Axes, losses: Iterable[Loss], *, colour: str = COLOURS[3]) -> None:
+def audiogram(ax: Axes, losses: Iterable[Loss]) -> None:
     """The threshold shift of each band, downwards, with its type of fibre."""
     lowest, highest, deepest = 0.25, 34.0, 50.0
     for loss in losses:
         low, high = max(loss.low_khz, lowest), min(loss.high_khz, highest)
-        ax.fill_between([low, high], loss.shift_db, color=colour, alpha=0.4, linewidth=0)
+        ax.fill_between([low, high], loss.shift_db, color=COLOURS[3], alpha=0.4, linewidth=0)
         ax.text(np.sqrt(low * high), 2, loss.fibre_type, ha="center", va="top")
         deepest = max(deepest, loss.shift_db)
     ax.set(xlim=(lowest, highest), ylim=(1.2 * deepest, 0))

@@ -22,7 +22,7 @@ import scipy
 
 from analysis_lib.errors import InputError
 
-__all__ = ["first_spikes", "response_areas", "spikes", "threshold_db", "tuning_curves", "units"]
+__all__ = ["response_areas", "spikes", "threshold_db", "tuning_curves", "units"]
 
 DURATION_MS = 50.0
 _DRIVEN_MS, _QUIET_FROM_MS = 60.0, 70.0
@@ -241,26 +241,3 @@ def tuning_curves(folder: str | Path) -> pd.DataFrame:
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
-
-
-def first_spikes(folder: str | Path) -> pd.DataFrame:
-    """The authors' own first-spike latencies, of up to 250 tones at a few levels near CF.
-
-    One row for each trial with a latency: `fibre`, `block` (a level can repeat), `freq_khz`,
-    `level_db`, `trial` and `latency_ms`. Spontaneous spikes are among them.
-    Blocks more than half an octave from CF are left out, and counted in `attrs["notes"]`.
-    """
-    tables, n_far = [], 0
-    for unit in _units(folder):
-        tones = (np.atleast_1d(unit.psth[name]).astype(float) for name in ("freqs", "levels"))
-        blocks = zip(*tones, np.atleast_2d(unit.psth["fsl"]["values"]), strict=True)
-        for block, (freq_hz, level_db, latency_ms) in enumerate(blocks, 1):
-            if abs(np.log2(freq_hz / 1000 / _cf_khz(unit))) > 0.5:
-                n_far += 1
-                continue
-            tone = {"block": block, "freq_khz": freq_hz / 1000, "level_db": level_db}
-            trials = {"trial": np.arange(latency_ms.size) + 1, "latency_ms": latency_ms}
-            tables.append(pd.DataFrame({"fibre": unit.about["fibre"], **tone, **trials}))
-    table = pd.concat(tables).dropna(subset="latency_ms").reset_index(drop=True)
-    table.attrs["notes"] = [f"Left out {n_far} blocks more than half an octave from CF."]
-    return table

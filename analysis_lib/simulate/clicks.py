@@ -5,7 +5,7 @@ import pandas as pd
 
 from analysis_lib import dual_filter, parameters, printed
 
-__all__ = ["example_tables", "fibres", "population"]
+__all__ = ["example_tables", "population"]
 
 CLASSES = ("low", "medium", "high")
 CF_LIMITS_KHZ = 0.3, 18.0  # assumed: the chapter has fibres below 0.5 and above 12 kHz
@@ -51,12 +51,6 @@ def population(n_fibres: int, *, rng: np.random.Generator) -> pd.DataFrame:
             "extra_delay_ms": delay_sd_ms * np.clip(rng.normal(size=n), -4, 4),
         }
     ).rename_axis("fibre")
-
-
-def fibres(table: pd.DataFrame) -> dict[object, dual_filter.Fibre]:
-    """The model fibre for each row of a `population`."""
-    rows = table.drop(columns="spont_class").to_dict("index")
-    return {name: dual_filter.Fibre(**row) for name, row in rows.items()}
 
 
 def example_tables() -> dict[str, pd.DataFrame]:

@@ -80,31 +80,26 @@ def typed_curve(
     cf_khz: float = 6.0,
     *,
     tip_db: float | None = None,
-    tail_db: float | None = None,
     tail_khz: float | None = None,
-    q10: float | None = None,
     noise_db: float = 0.0,
     rng: np.random.Generator | None = None,
 ) -> tuple[Floats, Floats]:
     """Frequencies and thresholds of a curve of Versnel's type "normal" or "I" to "V".
 
-    Types IV and V have no tip: `cf_khz` is where their cut-off starts, `tip_db` the threshold
-    there, and `q10` is unused. The tail's minimum is at `tail_khz`, by default the lower of 1 kHz
-    and a quarter of CF. Levels that you give can move the curve into another type.
+    Types IV and V have no tip: `cf_khz` is where their cut-off starts, and `tip_db` the threshold
+    there. The tail's minimum is at `tail_khz`, by default the lower of 1 kHz and a quarter of CF.
+    A `tip_db` that you give can move the curve into another type.
     """
     if ftc_type not in TYPES:
         raise unknown("ftc_type", ftc_type, TYPES)
-    usual_tip, usual_tail, notch_db, sharpness = TYPES[ftc_type]
+    usual_tip, tail_db, notch_db, sharpness = TYPES[ftc_type]
     tip_db = usual_tip if tip_db is None else tip_db
-    tail_db = usual_tail if tail_db is None else tail_db
     tail_khz = min(1.0, cf_khz / 4) if tail_khz is None else tail_khz
     if not 0 < tail_khz <= cf_khz / 2:
         raise InputError(
             f"tail_khz must be an octave or more below cf_khz, got {tail_khz} and {cf_khz}."
         )
-    q10 = sharpness * 3 * cf_khz**0.25 if q10 is None else q10
-    if q10 < 1.2:
-        raise InputError(f"q10 must be at least 1.2 for a tip that Table I accepts, got {q10}.")
+    q10 = sharpness * 3 * cf_khz**0.25
     tail = np.log2(tail_khz / cf_khz)
     if ftc_type in ("IV", "V"):
         notch_db = max(notch_db, tail_db, tip_db)

@@ -134,7 +134,7 @@ def explore(
     draw: Callable[..., str | None],
     *,
     basis: str | Mapping[str, str],
-    credit: str | Slider = "",
+    credit: str = "",
     **sliders: Slider,
 ) -> None:
     """Show `figure` under sliders, and call `draw(axes, name=value, ...)` whenever one moves.
@@ -155,8 +155,6 @@ def explore(
     >>> explore(fig, ax, draw, basis="model", level_db=Slider("Level (dB SPL)", [60, 70, 80], 70))
     <Sliders, model: Level (dB SPL)> 0.089 Pa
     """
-    if isinstance(credit, Slider):  # any name may be a slider's
-        sliders, credit = {**sliders, "credit": credit}, ""
     if not sliders or not all(isinstance(slider, Slider) for slider in sliders.values()):
         raise InputError('Give one or more sliders, such as level_db=Slider("Level", [0, 10], 0).')
     display(Explorer(figure, axes, draw, basis, sliders, credit))

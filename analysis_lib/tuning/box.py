@@ -12,8 +12,6 @@ from analysis_lib.errors import InputError
 
 from .curve import Curve, Mask
 
-__all__ = ["Box"]
-
 GAP_DB = 20.0  # a gap that hides more of the flank leaves its shape unknown
 
 

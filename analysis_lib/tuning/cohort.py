@@ -18,8 +18,6 @@ from .origin import origin_of
 from .shape import Criteria, shape_of
 from .template import template_level_db
 
-__all__ = ["measure", "measure_cohort"]
-
 INTERVAL = ("", "_low", "_high")
 FIT = [name + end for name in ("alpha", "beta_per_db") for end in (*INTERVAL, "_sd")]
 SHAPE = ["tail_khz", "tail_db", "notch_db", "high_slope_db_per_octave"]

@@ -11,8 +11,6 @@ from analysis_lib.errors import InputError
 
 from .template import Floats
 
-__all__ = ["Curve", "Tip", "clean", "tip"]
-
 Mask = NDArray[np.bool_]
 MIN_POINTS = 5
 STRAY_DB = 15.0  # or five times the curve's jaggedness, if that is more
@@ -40,7 +38,7 @@ class Curve:
     n_empty: int
     """Points given without a frequency or a threshold."""
     smoother: Floats = field(repr=False)
-    empty_khz: Floats = field(default_factory=lambda: np.array([]))
+    empty_khz: Floats
     """The frequencies that were given without a threshold."""
 
     @property

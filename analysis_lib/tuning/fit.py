@@ -13,8 +13,6 @@ from .box import Box
 from .curve import Curve, Tip, clean, find_tip
 from .template import DECADES_PER_OCTAVE, Floats
 
-__all__ = ["TemplateFit", "fit_template", "inflection_db"]
-
 MIN_POINTS = 4
 MIN_SPAN_DB = 5.0
 ERRORS = ("frequency", "level")

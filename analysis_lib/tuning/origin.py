@@ -13,8 +13,6 @@ from .box import Box
 from .curve import Curve, Tip, clean, find_tip
 from .template import Floats
 
-__all__ = ["OriginalCF", "original_cf"]
-
 MIN_POINTS = 5
 WIDEST_OCTAVES = 1.0
 """An interval wider than this places a fibre no better than its best frequency does."""

@@ -14,8 +14,6 @@ from analysis_lib.errors import InputError
 
 from .curve import MIN_POINTS, TIP_IN_GAP, Curve, clean, find_tip, rise_db, tip_index
 
-__all__ = ["Criteria", "Shape", "ftc_type", "shape"]
-
 # What Table I leaves open.
 TAIL_DIP_DB = 3.0  # a tail has a minimum of its own if it dips this far, and twice the noise
 TIP_TO_EDGE_OCTAVES = 2.0  # a minimum further than this below the cut-off is a tail

@@ -6,8 +6,6 @@ import numpy as np
 
 from .fit import TemplateFit, fit_points
 
-__all__ = ["against_a_line"]
-
 
 def against_a_line(fit: TemplateFit, tip_db: float) -> tuple[float, float]:
     """Two controls for a fit with the paper's squares; both NaN unless it is "ok".

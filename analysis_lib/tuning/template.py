@@ -5,14 +5,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from analysis_lib.errors import InputError
 
-__all__ = [
-    "distance_mm",
-    "pressure_exponent",
-    "q10_ceiling",
-    "template_level_db",
-    "template_offset",
-]
-
 Floats = NDArray[np.float64]
 DECADES_PER_OCTAVE = float(np.log10(2))
 

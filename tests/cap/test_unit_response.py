@@ -19,15 +19,14 @@ RESPONSES = st.builds(UnitResponse, st.floats(-0.5, 0.5), SIZES, WIDTHS, SIZES, 
 
 def test_the_model_response_has_the_printed_peaks_and_no_area():
     assert MODEL([-0.18, -0.06, 0.10]) == pytest.approx([-0.12, 0, 0.09])
-    assert MODEL.area_uv_ms == pytest.approx(0, abs=1e-15)
+    assert integrate.quad(MODEL, -3, 3, points=[MODEL.t0_ms])[0] == pytest.approx(0, abs=1e-9)
 
 
 @given(RESPONSES)
-def test_peaks_and_area_match_the_curve(unit):
+def test_peaks_match_the_curve(unit):
     fine = np.linspace(-4, 4, 16001)
     assert fine[unit(fine).argmin()] == pytest.approx(unit.tau_n_ms, abs=1e-3)
     assert fine[unit(fine).argmax()] == pytest.approx(unit.tau_p_ms, abs=1e-3)
-    assert integrate.trapezoid(unit(fine), fine) == pytest.approx(unit.area_uv_ms, abs=1e-6)
 
 
 @pytest.mark.parametrize(

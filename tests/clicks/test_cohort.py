@@ -66,7 +66,7 @@ def test_a_peak_from_one_trial_has_finite_intervals():
 
 
 def test_click_files_may_lack_a_duration(tmp_path):
-    table = sweeps(np.random.default_rng(10), n=30).dropna()
+    table = sweeps(np.random.default_rng(10), n=30, area=1).dropna()  # no trial is empty
     bare = table.drop(columns="duration_ms")
     with pytest.raises(InputError, match="no column duration_ms"):
         readers.read_spikes(bare)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import integrate
 
 from analysis_lib import clicks, refractory, spikes
 from analysis_lib.errors import InputError
@@ -18,7 +19,12 @@ def bump(centre_ms, sd_ms, area):
 
 
 def expected(rate, **change):
-    return spikes.expected_psth(TIME_MS, rate, **BINS | change)
+    """The PSTH of endless trials: the mean of `rate` in each bin."""
+    empty = spikes.psth([], n_trials=1, **BINS | change)
+    area = integrate.cumulative_trapezoid(rate, TIME_MS, initial=0)
+    per_bin = np.diff(np.interp(spikes.bin_edges(empty), TIME_MS, area))
+    del empty.attrs["n_trials"]
+    return empty.copy(data=per_bin / empty.bin_ms)
 
 
 def counted(rate, rng, n_trials=256, **options):
@@ -41,23 +47,19 @@ def test_a_gaussian_peak(centre_ms, sd_ms, area):
     assert peak.latency_ms == pytest.approx(centre_ms, abs=0.031)
     assert peak.area_spikes == pytest.approx(area, rel=0.01)
     assert 1 / peak.synchronisation_per_ms == pytest.approx(wider_ms * np.sqrt(2 * np.pi), rel=0.04)
-    assert peak.onset_ms == pytest.approx(centre_ms - 2.146 * wider_ms, abs=0.015)
 
 
 def test_a_deep_trough_ends_the_peak_and_a_shallow_one_does_not():
     apart = expected(bump(2, 0.1, 0.2) + bump(2.6, 0.1, 0.5) + bump(3.2, 0.1, 0.2))
     assert clicks.dominant_peak(apart).area_spikes == pytest.approx(0.5, abs=0.01)
-    assert clicks.dominant_peak(apart, search_ms=(3, 5)).latency_ms == 3.21
     merged = expected(bump(2, 0.1, 0.4) + bump(2.3, 0.1, 0.5))
     assert clicks.dominant_peak(merged).area_spikes == pytest.approx(0.9, abs=0.01)
 
 
 @pytest.mark.parametrize("spont_per_s", [0, 0.5, 5, 120])
-@pytest.mark.parametrize("told", [False, True])
-def test_spontaneous_activity_is_no_response(spont_per_s, told):
+def test_spontaneous_activity_is_no_response(spont_per_s):
     rng, rate = np.random.default_rng(1), np.full(TIME_MS.size, spont_per_s)
-    known = spont_per_s if told else None
-    peaks = [clicks.dominant_peak(counted(rate, rng), spont_per_s=known) for _ in range(100)]
+    peaks = [clicks.dominant_peak(counted(rate, rng)) for _ in range(100)]
     assert sum(peak.status != "no response" for peak in peaks) <= 1
     assert np.isnan(clicks.dominant_peak(expected(rate)).latency_ms)
 
@@ -71,7 +73,7 @@ def test_a_weak_response_is_found(spont_per_s, area):
 
 def test_one_spike_is_no_response_even_in_a_silent_fibre():
     psth = spikes.psth([2.0], n_trials=256, **BINS)
-    assert clicks.dominant_peak(psth, spont_per_s=0).status == "no response"
+    assert clicks.dominant_peak(psth).status == "no response"
 
 
 def test_a_window_that_cuts_the_peak_says_so():
@@ -79,7 +81,7 @@ def test_a_window_that_cuts_the_peak_says_so():
     cut = clicks.dominant_peak(expected(rate, window_ms=(0, 2.2)))
     assert cut.status == "peak cut off by the window" and np.isnan(cut.area_spikes)
     assert cut.latency_ms == 2.01
-    flank = clicks.dominant_peak(expected(rate), search_ms=(0, 1.8))
+    flank = clicks.dominant_peak(expected(rate, window_ms=(0, 1.8)))
     assert flank.status == "peak at the edge of the window" and np.isnan(flank.latency_ms)
 
 
@@ -114,21 +116,15 @@ def test_best_frequency_needs_more_than_noise():
     assert clicks.best_frequency(change, range_khz=(1.25, 4)).status == "no oscillation"
 
 
-def test_compound_points_rarefaction_down():
-    up, down = (expected(rate) for rate in ringing(1, 0))
-    both = clicks.compound(up, down)
-    np.testing.assert_array_equal(both.sel(polarity="rarefaction"), -down)
-    np.testing.assert_allclose(both.sum("polarity"), clicks.difference(up, down))
-
-
 def test_misuse_is_named():
     up, down = (expected(rate) for rate in ringing(1, 0))
+    too_early = spikes.psth([-1.5], n_trials=1, bin_ms=0.1, window_ms=(-2, -1))
     for call, message in [
         (lambda: clicks.difference(up, down[1:]), "same bin_ms and window_ms"),
         (lambda: clicks.dominant_peak(spikes.smooth(up)), "unsmoothed"),
         (lambda: clicks.dominant_peak(up - down), "negative rates"),
         (lambda: clicks.dominant_peak(up.values), "one PSTH"),
-        (lambda: clicks.dominant_peak(up, search_ms=(20, 30)), "No bin to search"),
+        (lambda: clicks.dominant_peak(too_early), "before the click"),
         (lambda: clicks.best_frequency(up, range_khz=(50, 60)), "range_khz"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -117,11 +117,3 @@ def test_bad_arguments_are_named(change, message):
 def test_smoothing_by_hand_keeps_the_total():
     psth = spikes.psth([0.5, 3.5], n_trials=250, bin_ms=1, window_ms=(0, 6))
     assert spikes.smooth(psth).values.tolist() == [3, 1, 1, 2, 1, 0]
-
-
-def test_expected_psth_averages_each_bin():
-    time_ms = np.linspace(0, 3, 3001)
-    psth = spikes.expected_psth(time_ms, 3 * time_ms**2, bin_ms=1, window_ms=(0, 3))
-    np.testing.assert_allclose(psth, [1, 7, 19], rtol=1e-5)
-    with pytest.raises(InputError, match="within time_ms"):
-        spikes.expected_psth(time_ms, time_ms, bin_ms=1, window_ms=(0, 4))

@@ -10,10 +10,14 @@ from tests.literal import dual_filter as literal
 TYPE_III = df.Fibre(6.5, threshold_db=52, q10=3.8, tail_khz=0.58, tail_db=50, tail_q10=1.2)
 
 
+def impulse_response(t, model=None):
+    return sum(part.response(t) for part in df.filters(TYPE_III, model=model))
+
+
 def test_impulse_response_is_the_printed_equations():
     t = np.arange(0, 8, 0.01)
     expected = literal.impulse_response(t, 6.5, 52, 3.8, (0.58, 50, 1.2))
-    np.testing.assert_allclose(df.impulse_response(TYPE_III, t), expected, atol=1e-9)
+    np.testing.assert_allclose(impulse_response(t), expected, atol=1e-9)
 
 
 def test_table_1_constant():
@@ -39,7 +43,7 @@ def test_tuning_curve_has_the_threshold_and_q10_asked_for(cf_khz, q10, threshold
 def test_tuning_curve_is_the_inverted_spectrum_of_the_impulse_response():
     t = np.arange(0, 40, 0.001)
     freq_khz = np.fft.rfftfreq(t.size, 0.001)[4:400]
-    gain = np.abs(np.fft.rfft(df.impulse_response(TYPE_III, t)))[4:400] * 0.001
+    gain = np.abs(np.fft.rfft(impulse_response(t)))[4:400] * 0.001
     np.testing.assert_allclose(df.tuning_curve(TYPE_III, freq_khz), -20 * np.log10(gain), atol=0.01)
 
 
@@ -62,7 +66,7 @@ def test_the_other_readings_of_the_tail_timing():
 def test_half_a_cycle_inverts_the_tail_alone():
     t, shifted = np.arange(0, 5, 0.1), df.Model(tail_shift_cycles=0.5)
     tip, tail = (part.response(t) for part in df.filters(TYPE_III))
-    np.testing.assert_allclose(df.impulse_response(TYPE_III, t, model=shifted), tip - tail)
+    np.testing.assert_allclose(impulse_response(t, model=shifted), tip - tail)
 
 
 def test_normal_threshold_follows_the_class_of_spontaneous_rate():

@@ -77,7 +77,7 @@ def test_a_raised_threshold_is_a_softer_click():
 
 def test_the_earphone_falls_off_above_10_khz():
     fibre, t = df.Fibre(20), np.arange(0, 2, 0.01)
-    expected = df.Model().click_nm_ms * 10 ** (-50 / 20) * df.impulse_response(fibre, t)
+    expected = df.Model().click_nm_ms * 10 ** (-50 / 20) * df.filters(fibre)[0].response(t)
     np.testing.assert_allclose(transduction.motion_nm(fibre, t, df.Model()), expected)
 
 

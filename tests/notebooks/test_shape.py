@@ -1,7 +1,6 @@
 """Paper notebooks and replications have the shape that docs/adding-a-paper.md describes."""
 
 import statistics
-import tomllib
 
 import pytest
 
@@ -38,12 +37,9 @@ def test_it_opens_and_closes_with_the_conclusions(notebook):
     assert code[-1].endswith("report.finish()")
 
 
-def test_it_makes_every_claim_that_is_not_retired(notebook):
-    retired = printed.RETIRED / f"{notebook.name}.toml"
-    old = tomllib.loads(retired.read_text("utf-8"))["claims"] if retired.exists() else {}
+def test_it_makes_every_claim(notebook):
     made = {row["key"] for row in rows(notebook, "claims.csv")}
-    assert made == printed.load(notebook.name).claims.keys() - old.keys()
-    assert not any("conclusion" in claim for claim in old.values())
+    assert made == printed.load(notebook.name).claims.keys()
 
 
 def test_each_tested_conclusion_and_no_other_has_a_reason(notebook):

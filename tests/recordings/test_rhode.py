@@ -28,7 +28,7 @@ def small(tmp_path_factory):
         "filename": "run",
     }
     stats = {"cf": 2900.0, "cf_thr": 65.0, "q10dB": 3.0, "ftc_inc": np.full(8, 65.0)}
-    psth = {"freqs": [3000, 9000], "levels": [30, 30], "fsl": {"values": [[4, np.nan], [1, 1]]}}
+    psth = {"freqs": [3000, 9000]}
     record = {"unitType": "PL", "fra": {"unit": {"raster": raster}, "stats": stats}, "psth": psth}
     folder = tmp_path_factory.mktemp("rhode")
     (folder / "rawdata/1").mkdir(parents=True)
@@ -55,10 +55,6 @@ def test_threshold_is_interpolated_at_the_criterion(small):
 def test_spikes_are_the_table_that_a_file_would_give(small):
     table = rhode.spikes(small, at_cf=False, rise_ms=3)
     pd.testing.assert_frame_equal(readers.read_spikes(table)[list(table)], table)
-
-
-def test_first_spikes_far_from_cf_are_left_out(small):
-    assert rhode.first_spikes(small)["latency_ms"].tolist() == [4]
 
 
 def test_an_empty_folder_names_the_cure(tmp_path):

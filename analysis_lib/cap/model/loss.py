@@ -11,8 +11,6 @@ from analysis_lib.cap.model.tables import FIBRE_TYPES, Values
 from analysis_lib.errors import InputError
 from analysis_lib.parameters import choice, number
 
-__all__ = ["Loss"]
-
 
 @dataclass(frozen=True)
 class Loss:

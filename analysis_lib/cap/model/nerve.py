@@ -14,8 +14,6 @@ from analysis_lib.cap.unit_response import UnitResponse
 from analysis_lib.errors import InputError
 from analysis_lib.parameters import choice
 
-__all__ = ["discharge_distribution", "p_parameters", "simulate"]
-
 _MAX_LEVEL_DB = 120
 _DATA_REACH_DB = 71
 _LEVELS_AT_ONCE = 16  # bounds the memory that a long series needs

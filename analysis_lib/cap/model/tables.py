@@ -13,8 +13,6 @@ from analysis_lib import printed
 from analysis_lib.errors import InputError, unknown
 from analysis_lib.parameters import choice, number
 
-__all__ = ["default_parameters", "parameter_table"]
-
 MODELS = ("1992", "1993")
 FIBRE_TYPES = ("I", "II", "III", "IV", "V")
 SR_CLASSES = ("high", "medium", "low")

@@ -119,12 +119,10 @@ def fit_model(
     return pd.concat([fibres, table], axis=1)
 
 
-def _checked_options(n_resamples: int, seed: int, scale_ms: float | None) -> tuple[int, int]:
+def _checked_options(n_resamples: int, seed: int) -> tuple[int, int]:
     n_resamples = parameters.whole(n_resamples, "n_resamples", high=100_000)
     if 0 < n_resamples < 20:
         raise InputError(f"n_resamples must be 0 (no intervals) or at least 20, not {n_resamples}.")
-    if scale_ms is not None:
-        parameters.number(scale_ms, "scale_ms", low=1e-3)
     return n_resamples, parameters.whole(seed, "seed")
 
 
@@ -134,14 +132,13 @@ def fit(
     *,
     n_resamples: int = 200,
     seed: int = 0,
-    scale_ms: float | None = None,
 ) -> pd.DataFrame:
     """Fit each model to each fibre of `points`, a table from `measure`. One row per fit.
 
     Every model has `lmin_ms`. The first minimises squared errors of latency, weighted by response
     probability, and the others squared errors of log latency:
 
-    - "acceleration": `sensitivity`, with A fixed at `scale_ms` (default: the 1997 paper's);
+    - "acceleration": `sensitivity`, with A fixed at the 1997 paper's value;
     - "pressure": `threshold_pa`;
     - "integration": `t0_pa_ms`;
     - "free_exponent": `t0_pa_ms`, here in Pa^q·ms, and `q` from 0.1 to 7.5;
@@ -162,10 +159,8 @@ def fit(
     This is the papers' procedure, in which a wrong model is fitted too, to show its variance. For
     parameters to publish use `selection.analyse`, which also refuses fits that cannot be true.
     """
-    n_resamples, seed = _checked_options(n_resamples, seed, scale_ms)
-    chosen = {
-        name: by_name(name, scale_ms) for name in ([models] if isinstance(models, str) else models)
-    }
+    n_resamples, seed = _checked_options(n_resamples, seed)
+    chosen = {name: by_name(name) for name in ([models] if isinstance(models, str) else models)}
     if not chosen:
         raise InputError(f"models must name at least one of: {', '.join(MODELS)}.")
     tables = [
@@ -184,27 +179,22 @@ def fit_arrays(
     duration_ms: ArrayLike,
     latency_ms: ArrayLike,
     *,
-    response_probability: ArrayLike = 1.0,
     n_resamples: int = 0,
     seed: int = 0,
-    scale_ms: float | None = None,
 ) -> pd.DataFrame:
     """Fit one model to each row of `latency_ms`, (set, stimulus), in which NaN is a missing point.
 
-    The other arrays broadcast against it. The columns are this model's share of those of `fit`.
+    The other arrays broadcast against it, and every response probability is taken to be 1. The
+    columns are this model's share of those of `fit`.
     """
-    n_resamples, seed = _checked_options(n_resamples, seed, scale_ms)
-    arrays = checked(
-        np.atleast_2d(latency_ms), response_probability, level_db, rise_ms, duration_ms
-    )
+    n_resamples, seed = _checked_options(n_resamples, seed)
+    arrays = checked(np.atleast_2d(latency_ms), 1.0, level_db, rise_ms, duration_ms)
     if arrays[0].ndim != 2:
         raise InputError(f"latency_ms must be (set, stimulus), not of shape {arrays[0].shape}.")
     used = _usable(*arrays[:2])
     columns = np.array([x[used] for x in (*arrays[2:], *arrays[:2])])
     seeds = [[seed]] * len(used)
-    return _fit_sets(
-        by_name(model, scale_ms), np.nonzero(used)[0], columns, len(used), seeds, n_resamples
-    )
+    return _fit_sets(by_name(model), np.nonzero(used)[0], columns, len(used), seeds, n_resamples)
 
 
 def _latencies(
@@ -229,15 +219,13 @@ def predict(
     level_db: ArrayLike,
     rise_ms: ArrayLike,
     duration_ms: ArrayLike,
-    *,
-    scale_ms: float | None = None,
     **values: ArrayLike,
 ) -> np.ndarray:
     """A model's latency in ms, given its parameters by name. NaN means no response.
 
     `predict("leaky", 40, 17, 200, lmin_ms=2, t0_pa_ms=1e-3, pc_pa=0)`. All arrays broadcast.
     """
-    chosen = by_name(model, scale_ms)
+    chosen = by_name(model)
     if values.keys() != set(chosen.names):
         raise InputError(
             f"{model} takes {', '.join(chosen.names)}, not {', '.join(values) or 'nothing'}."
@@ -256,9 +244,7 @@ def predict(
     return np.where(reached, latency, np.nan).reshape(arrays[0].shape)
 
 
-def fitted(
-    points: pd.DataFrame, fits: pd.DataFrame, *, scale_ms: float | None = None
-) -> pd.DataFrame:
+def fitted(points: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
     """`points` once per model of `fits`, with `model`, `predicted_ms` and `scored_ms`.
 
     `predicted_ms` is empty where the model predicts no response. `scored_ms` is what the fit
@@ -269,7 +255,7 @@ def fitted(
     keys = keys_of(points)
     tables = []
     for name, rows in fits.groupby("model", sort=False):
-        model = by_name(str(name), scale_ms)
+        model = by_name(str(name))
         values = points[keys].merge(rows, on=keys, how="left", validate="many_to_one")
         theta = model.theta([values[column].to_numpy(dtype=float) for column in model.names])
         latency, reached = _latencies(model, theta, list(columns[:3]))

@@ -261,10 +261,10 @@ def printed_scale_ms() -> float:
     return 1000 * printed.load("heil_irvine_1997").eq6.scale_s
 
 
-def by_name(name: str, scale_ms: float | None = None) -> Model:
+def by_name(name: str) -> Model:
     if name not in MODELS:
         raise unknown("model", name, MODELS)
     if name == "acceleration":
-        return Acceleration(printed_scale_ms() if scale_ms is None else scale_ms)
+        return Acceleration(printed_scale_ms())
     kinds = {"pressure": Pressure, "integration": Integration, "free_exponent": FreeExponent}
     return kinds.get(name, Leaky)()

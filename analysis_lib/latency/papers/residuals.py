@@ -36,12 +36,10 @@ def closest_fits(points: pd.DataFrame, model: str) -> pd.DataFrame:
     return fibres.assign(model=model).join(found)
 
 
-def deviations(
-    points: pd.DataFrame, fits: pd.DataFrame, *, scale_ms: float | None = None
-) -> pd.DataFrame:
+def deviations(points: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
     """Per fit, the rms relative deviation from the model (`observed`), that which the standard
     errors of the means lead one to expect (`expected`), and their `ratio` (2001, Fig. 7D)."""
-    table = fitted(points, fits, scale_ms=scale_ms)
+    table = fitted(points, fits)
     table = table[table["used"]]
     squares = table.assign(
         observed=(table["latency_ms"] / table["scored_ms"] - 1) ** 2,

@@ -12,12 +12,10 @@ from analysis_lib.latency.fitting.models import printed_scale_ms
 from analysis_lib.latency.tables import fibres_of, keys_of, require, with_intervals
 
 
-def acceleration_slope(
-    latency_ms: ArrayLike, lmin_ms: ArrayLike, *, scale_ms: float | None = None
-) -> np.ndarray:
+def acceleration_slope(latency_ms: ArrayLike, lmin_ms: ArrayLike) -> np.ndarray:
     """The slope of Eq. 6 where it has this latency, in ms per log unit. It is negative."""
     above_ms = np.maximum(np.asarray(latency_ms, dtype=float) - np.asarray(lmin_ms), 0)
-    return -4 * (scale_ms or printed_scale_ms()) ** -0.25 * above_ms**1.25
+    return -4 * printed_scale_ms() ** -0.25 * above_ms**1.25
 
 
 def _line(x: np.ndarray, y: np.ndarray) -> dict[str, object]:
@@ -38,9 +36,7 @@ def _line(x: np.ndarray, y: np.ndarray) -> dict[str, object]:
     return row | {"status": estimate.OK, "r2": 1 - residual.var() / y.var() if y.var() else np.nan}
 
 
-def fit_sd_laws(
-    points: pd.DataFrame, fits: pd.DataFrame, *, scale_ms: float | None = None
-) -> pd.DataFrame:
+def fit_sd_laws(points: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
     """Two rows per fibre, with `law`, `status`, `sd_ms`, `k`, their intervals, and `r2`.
 
     "linear" is SD = sd_ms + k·L (Eq. 7). "nonlinear" is SD = sd_ms + k·`acceleration_slope`
@@ -54,7 +50,7 @@ def fit_sd_laws(
     sd = points["latency_sd_ms"].to_numpy(dtype=float)
     owner, fibres = fibres_of(points)
     lmin = fibres.merge(rows, on=keys_of(points), how="left")["lmin_ms"].to_numpy(dtype=float)
-    slope = acceleration_slope(latency, lmin[owner], scale_ms=scale_ms)
+    slope = acceleration_slope(latency, lmin[owner])
     lines = []
     for index in np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1]):
         index = index[used[index] & np.isfinite(sd[index])]

@@ -30,7 +30,6 @@ def test_n2_over_n1_is_over_the_depth_of_n1():
 def test_n1_is_the_first_deep_trough():
     wave = bumps((0.5, -10), (1.2, -70), (2.2, -100))
     assert cap.measure_peaks(wave).n1_latency_ms == pytest.approx(1.2)
-    assert cap.measure_peaks(wave, n1_fraction=1).n1_latency_ms == pytest.approx(2.2)
 
 
 def test_missing_peaks_are_empty():
@@ -52,5 +51,3 @@ def test_bad_input():
     for wave in np.zeros(5), bumps((1, np.nan)), bumps((1, -1))[::-1]:
         with pytest.raises(InputError, match="waveforms must"):
             cap.measure_peaks(wave)
-    with pytest.raises(InputError, match="n2_window_ms"):
-        cap.measure_peaks(bumps((1, -1)), n2_window_ms=(2, 1))

@@ -8,6 +8,7 @@ from scipy import integrate
 
 from analysis_lib import acoustics, latency
 from analysis_lib.errors import InputError
+from analysis_lib.latency import tones
 from analysis_lib.latency.fitting import models, solver
 from tests.literal import latency as literal
 
@@ -22,7 +23,7 @@ def test_the_envelope_by_hand():
     assert latency.envelope(times, ONE_PA_DB, 10, 100) == pytest.approx(
         [0, 0, 0.5, 1, 1, 0.5, 0, 0]
     )
-    areas = latency.envelope_integral([-1, 10, 90, 100, 500], ONE_PA_DB, 10, 100)
+    areas = tones.area(np.array([-1.0, 10, 90, 100, 500]), 10.0, 100.0)
     assert areas == pytest.approx([0, 5, 85, 90, 90])
     assert latency.envelope([-1, 0, 1], ONE_PA_DB, 0, 100) == pytest.approx([0, 1, 1])
     assert latency.envelope(5, ONE_PA_DB, 10, 100, derivative=1) == pytest.approx(50 * np.pi)
@@ -37,7 +38,8 @@ def test_derivatives_and_integral_match_numerical_ones(rise):
     for curve, slope in zip(curves, curves[1:], strict=False):
         assert np.abs(np.gradient(curve, t / 1000) - slope)[smooth].max() < 1e-5 * slope.max()
     summed = integrate.cumulative_trapezoid(curves[0], t, initial=0)
-    assert np.abs(latency.envelope_integral(t, 60, rise, 200) - summed).max() < 1e-7
+    integral = acoustics.peak_pressure_pa(60) * tones.area(t, rise, 200.0)
+    assert np.abs(integral - summed).max() < 1e-7
     assert curves[2].max() == pytest.approx(latency.max_acceleration(60, rise))
 
 

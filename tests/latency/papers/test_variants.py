@@ -29,9 +29,7 @@ def test_the_closest_fit_is_the_least_squares_one_even_where_fit_refuses():
 
 
 def test_a_free_scale_comes_back():
-    exact = latency.predict(
-        "acceleration", LEVEL, RISE, 200, lmin_ms=2, sensitivity=4, scale_ms=5e3
-    )
+    exact = 2 + 5e3 / (np.log10(latency.max_acceleration(LEVEL, RISE)) + 4) ** 4
     row = latency.fit_free_scale(points_of(exact)).iloc[0]
     assert row[["lmin_ms", "sensitivity", "scale_ms"]].tolist() == pytest.approx([2, 4, 5e3])
 
