@@ -9,7 +9,6 @@ import pandas as pd
 from analysis_lib import clicks, parallel, parameters, readers
 from analysis_lib.analyses.comparisons import Measures
 from analysis_lib.analyses.study import with_study
-from analysis_lib.errors import ask
 
 __all__ = ["analyse"]
 
@@ -56,7 +55,6 @@ def analyse(
         polarity=polarity,
         duration_ms=duration_ms,
     )
-    ask(spikes)
     about, spikes.attrs = spikes.attrs, {}  # pandas would copy them at every step
     for name in {"time_ms", "duration_ms", "recorded_ms"} & set(spikes):
         spikes[name] -= delay_ms

@@ -9,7 +9,6 @@ from analysis_lib import latency, parallel, parameters, readers
 from analysis_lib.analyses import spike_files
 from analysis_lib.analyses.comparisons import Measures
 from analysis_lib.analyses.study import with_study
-from analysis_lib.errors import ask
 from analysis_lib.latency import correction, selection
 from analysis_lib.latency.tables import keys_of
 from analysis_lib.readers import packed
@@ -75,7 +74,6 @@ def analyse(
         spikes = packed.read_spikes(source, columns=columns, require="rise_ms", **given)
         read = spikes.trials  # of the spikes, only a few fibres at a time fit in memory
         pieces = (spike_files.with_ends(rows, ends, by_level=False) for rows in spikes.tables())
-    ask(read)
     spike_files.check_fibres(spont_per_s, read)
 
     points = pd.concat([latency.measure(rows, **criteria) for rows in pieces], ignore_index=True)

@@ -9,7 +9,6 @@ from analysis_lib import parallel, parameters, phase_locking, readers
 from analysis_lib.analyses import spike_files
 from analysis_lib.analyses.comparisons import Measures
 from analysis_lib.analyses.study import with_study
-from analysis_lib.errors import ask
 from analysis_lib.latency.measuring.measures import given_rates
 
 __all__ = ["analyse"]
@@ -71,7 +70,6 @@ def analyse(
         table = readers.read_period_histograms(source, **given)
     else:
         table = readers.read_spikes(source, require="freq_khz", **given)
-    ask(table)
     spike_files.check_fibres(spont_per_s, table)
     about, table.attrs = table.attrs, {}  # pandas would copy them at every step
     if "time_ms" in table:

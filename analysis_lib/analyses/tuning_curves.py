@@ -12,7 +12,7 @@ import pandas as pd
 from analysis_lib import parallel, parameters, readers, tuning
 from analysis_lib.analyses.comparisons import Measures
 from analysis_lib.analyses.study import with_study
-from analysis_lib.errors import ask, unknown
+from analysis_lib.errors import unknown
 from analysis_lib.tuning.cohort import with_empty_rows
 
 __all__ = ["analyse"]
@@ -97,7 +97,6 @@ def analyse(
         "assumed_beta_per_db": _optional(assumed_beta_per_db, "assumed_beta_per_db", 0.001),
     }
     read = readers.read_tuning_curves(source, columns=parameters.mapping(columns, "columns"))
-    ask(read)
     curves = with_empty_rows(read)
     ranges = _ranges(fit_range_khz, list(curves["fibre"].unique()))
     with parallel.workers(jobs, scheduler) as where:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from analysis_lib.errors import InputError, ask, unknown
+from analysis_lib.errors import InputError, unknown
 
 from .box import Box
 from .curve import Curve, Tip, clean, find_tip
@@ -116,7 +116,6 @@ def measure_cohort(
     `ranges_khz` maps a fibre's name to a fitted range chosen by eye. A fibre that cannot be
     measured gets the reason as its status, and no fibre's row depends on the others.
     """
-    ask(curves)
     missing = [name for name in ("fibre", "freq_khz", "threshold_db") if name not in curves]
     if missing:
         raise InputError(f"The table of tuning curves has no column {', '.join(missing)}.")

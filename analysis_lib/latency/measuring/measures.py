@@ -7,7 +7,7 @@ import pandas as pd
 import scipy
 
 from analysis_lib import parameters
-from analysis_lib.errors import InputError, ask
+from analysis_lib.errors import InputError
 from analysis_lib.latency.measuring import spontaneous
 from analysis_lib.latency.measuring.exclusion import exclude, rules
 from analysis_lib.latency.tables import TONE, keys_of, require
@@ -219,7 +219,6 @@ def measure(
     time in silent trials; `lowest_spont_latency_ms` and `lowest_spont_sd_ms` are the lowest of any
     silent block. A fibre with only silent trials keeps one row, without a level.
     """
-    ask(table)
     after_ms = (
         rules().after_ms if after_ms is None else parameters.number(after_ms, "after_ms", low=0)
     )
