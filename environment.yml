@@ -8,11 +8,15 @@ dependencies:
   - charset-normalizer>=3.3
   - h5py>=3.11
   - ipykernel>=6.29
+  - ipython>=8.24
   - ipywidgets>=8.1
   - jinja2>=3.1
   - joblib>=1.4
+  - jupyter_client>=8.6
+  - jupyter_core>=5.7
   - jupyterlab>=4.2
   - latex2mathml>=3.77
+  - markupsafe>=2.1.5
   - matplotlib>=3.9
   - mistune>=3.0
   - nbformat>=5.10

@@ -76,7 +76,7 @@ def gather(source):
     only_results = shutil.ignore_patterns("*.ipynb", "*.html", "*.md", ".*")
     for home in (source, BOOK):  # Sphinx follows Markdown's links, but not those in HTML
         shutil.copytree(ROOT / "figures", home / "figures", ignore=only_results)
-    for name in ("LICENSE", "CITATION.cff", "constraints.txt", "environment.yml"):
+    for name in ("LICENSE", "CHANGELOG.md", "CITATION.cff", "constraints.txt", "environment.yml"):
         shutil.copy(ROOT / name, source)
     for notebook in catalogue.shipped():
         page = as_page(notebook, results[notebook.name], values["papers"])
@@ -99,7 +99,7 @@ def gather(source):
         f"{p['short']} <{notebooks[p['name']]}>" for p in values["papers"]
     ]
     contents["Manual"] = list(
-        dict.fromkeys(re.findall(r"(?m)^\| \[.*?\]\((docs/[\w-]+)\.md\)", readme))
+        dict.fromkeys(re.findall(r"(?m)^\| \[.*?\]\((docs/[\w-]+|CHANGELOG)\.md\)", readme))
     )
     scoreboard = pages.render("scoreboard.md", gallery="", **values)
     scoreboard = re.sub(r"\]\(#(\w+)\)", lambda found: f"]({notebooks[found[1]]})", scoreboard)
