@@ -52,11 +52,14 @@ def test_every_package_that_the_library_imports_is_declared():
     files = (ROOT / "analysis_lib").rglob("*.py")
     modules = {name.partition(".")[0] for path in files for name in imported_by(path)}
     modules -= {"analysis_lib", *sys.stdlib_module_names}
+    extras = PROJECT["optional-dependencies"]
+    for_users = PROJECT["dependencies"] + extras["nwb"] + extras["dask"] + extras["bruce"]
+    declared = {canonicalize_name(Requirement(text).name) for text in for_users}
     providers = packages_distributions()
     undeclared = [
         module
         for module in sorted(modules)
-        if REQUIRED.keys().isdisjoint(map(canonicalize_name, providers.get(module, [module])))
+        if declared.isdisjoint(map(canonicalize_name, providers.get(module, [module])))
     ]
     assert undeclared == []
 
