@@ -2,23 +2,12 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Any
 
-__all__ = ["InputError", "InputWarning"]
+__all__ = ["InputError"]
 
 
 class InputError(ValueError):
     """A bad file, parameter or argument. The message names the cause and the cure."""
-
-
-class InputWarning(UserWarning):
-    """A file can mean two things. The message names the parameter that settles it."""
-
-
-def ask(table: Any) -> None:
-    """Stop at what a reader left open. An analysis calls this first, on the table it is given."""
-    if questions := getattr(table, "attrs", {}).get("questions"):
-        raise InputError(" ".join(questions))
 
 
 def unknown(what: str, name: object, allowed: Iterable[str]) -> InputError:

@@ -1,7 +1,6 @@
 """What every analysis of recordings shares: a study sheet, comparisons and a methods paragraph."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from difflib import get_close_matches
 from functools import wraps
@@ -13,7 +12,7 @@ import pandas as pd
 from analysis_lib import parameters
 from analysis_lib.analyses import comparisons, methods
 from analysis_lib.analyses.comparisons import STIMULUS, Measures
-from analysis_lib.errors import InputError, InputWarning, unknown
+from analysis_lib.errors import InputError, unknown
 from analysis_lib.readers import study_sheet
 from analysis_lib.readers.common.headers import folded, squashed
 
@@ -205,8 +204,7 @@ def with_study(*specs: Measures) -> Callable[[Analysis], Analysis]:
         @wraps(analyse)
         def whole(*args: Any, **options: Any) -> Tables:
             sheet, column, reference = _planned(*(options.pop(name, None) for name in _SHARED))
-            with warnings.catch_warnings(action="ignore", category=InputWarning):
-                tables = analyse(*args, **options)  # it raises the reader's question itself
+            tables = analyse(*args, **options)
             if sheet is not None:
                 tables = _applied(tables, specs, sheet, column, reference)
             settings = {

@@ -9,9 +9,8 @@ Every reader takes
 
 It returns a sorted frame in the library's units, with `fibre` as text (the file's name when there
 is no such column). `attrs["notes"]` says what was dropped, ignored or assumed, and
-`attrs["files"]` lists the paths read. A mistake raises `InputError`. A file that can mean two
-things gives an `InputWarning`, kept in `attrs["questions"]`, at which an analysis stops. See
-docs/input-files.md.
+`attrs["files"]` lists the paths read. A mistake raises `InputError`. So does a file that can mean
+two things, and the message names the argument that settles it. See docs/input-files.md.
 
 `pipeline.py` takes each file through the numbered steps. A step imports only from `common` and
 from the steps before it.
@@ -56,7 +55,7 @@ def read_spikes(
     columns: Columns = None,
     require: Iterable[str] = (),
     needs_duration: bool = True,
-    n_trials: int | None = None,
+    n_trials: int | str | None = None,
     **constants: object,
 ) -> pd.DataFrame:
     """One spike a row: `fibre`, `level_db`, `duration_ms`, `trial` and `time_ms` from onset.
@@ -66,8 +65,9 @@ def read_spikes(
     `needs_duration=False`, as for clicks, `duration_ms` is optional as well.
 
     `n_trials` is the number of trials of each stimulus, for files that leave out those without
-    spikes. The optional `recorded_ms` is how long after the onset a trial was recorded, and
-    `resolution_ms` the step of a clock that single precision has made coarse.
+    spikes, or "listed" if gaps in the trial numbers are no trials. The optional `recorded_ms` is
+    how long after the onset a trial was recorded, and `resolution_ms` the step of a clock that
+    single precision has made coarse.
 
     `source` may also be a pair of pynapple's `(TsGroup, IntervalSet)`, or a list with a neo
     `SpikeTrain` or an array for each trial. The stimulus comes from their metadata or annotations,

@@ -46,10 +46,7 @@ class PackedSpikes:
                 times_ms = self.times_ms[np.arange(shift.size) + shift]
                 plain = {name: pipeline.plain(column) for name, column in spikes.items()}
                 plain["time_ms"] = times_ms
-                table = pd.DataFrame({n: plain[n] for n in SPIKES.order if n in plain}, copy=False)
-                if questions := self.trials.attrs.get("questions"):
-                    table.attrs["questions"] = questions
-                yield table
+                yield pd.DataFrame({n: plain[n] for n in SPIKES.order if n in plain}, copy=False)
                 bar.update(int(last - first))
 
 

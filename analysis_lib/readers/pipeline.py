@@ -1,7 +1,6 @@
 """The way that every file takes, from the top of `Reading.frames` to its end."""
 
 import json
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from analysis_lib import parameters
-from analysis_lib.errors import InputError, InputWarning, unknown
+from analysis_lib.errors import InputError, unknown
 from analysis_lib.readers import (
     step1_find,
     step2_decode,
@@ -44,8 +43,6 @@ class Reading:
         self.table = table
         self.notes: list[str] = []
         self.file_notes: dict[str, list[str]] = {}
-        self.file_questions: dict[str, list[str]] = {}
-        self.questions: list[str] = []
         self.lists_empty: list[bool] = []  # for each table read; see `trials.completed`
         self.every_trial: list[bool] = []
         self.empty: dict[str, list[float]] = {}
@@ -54,9 +51,9 @@ class Reading:
         self.apart = False  # whether to keep a rig's polarities apart
         self.ears: dict[str, dict[str, str]] = {}
         n_trials = given.get("n_trials")
-        self.n_trials = (
-            None if n_trials in (None, "") else parameters.whole(n_trials, "n_trials", low=1)
-        )
+        self.only_listed = n_trials == "listed"  # gaps in the trial numbers are no trials
+        unset = self.only_listed or n_trials in (None, "")
+        self.n_trials = None if unset else parameters.whole(n_trials, "n_trials", low=1)
         self.renames = headers.parse_renames(mapping)
         self.per_trial = {key: value for key, value in given.items() if objects.is_array(value)}
         single = {key: value for key, value in given.items() if key not in self.per_trial}
@@ -81,10 +78,9 @@ class Reading:
                 f"Cannot read {error.filename or source}: {error.strerror or error}. "
                 "Check that you may open it, and that no other program holds it."
             ) from None
-        except InputError as error:
-            if hint := step1_find.stray_file_hint(source, self.files, error):
-                raise InputError(f"{error}{hint}") from None
-            raise
+        except InputError as error:  # its subclasses are ours alone
+            hint = step1_find.stray_file_hint(source, self.files, error)
+            raise InputError(f"{error}{hint}") from None
 
     def parts_of(self, file: File, in_study: bool) -> dict[str, RawTable]:
         """A file's raw tables. Among a rig's files, one that is no level series is left out."""
@@ -139,9 +135,11 @@ class Reading:
             earlier += len(frame) if limit_total else 0
             if table.kind == "tuning_curves":
                 self._keep_empty(frame)
-            frame = step5_check.check(raw, frame, table, named, self.needed, self.n_trials)
+            frame = step5_check.check(
+                raw, frame, table, named, self.needed, self.n_trials, self.renames
+            )
             self._check_sources(raw, named.headers_of(raw, "fibre"))
-            self.file_notes[name], self.file_questions[name] = raw.notes, raw.questions
+            self.file_notes[name] = raw.notes
             if table.kind == "spikes":
                 self.every_trial.append(raw.every_trial)
                 self.lists_empty.append(raw.every_trial or frame["time_ms"].hasnans)
@@ -154,12 +152,11 @@ class Reading:
         """Unit 1 of one animal must not be pooled with unit 1 in another animal's file."""
         for (fibre, header), value in raw.sources.items():
             if self.sources.setdefault((fibre, header), value) != value:
-                raw.ask(
+                raise raw.question(
                     f"the fibre {shown(fibre)} has another {shown(header)} in an earlier file. "
                     f"Give the parameter columns: {json.dumps({'fibre': [header, *own]})} to keep "
                     f"them apart, or {json.dumps({'ignore': header})} if it does not matter."
                 )
-                return
 
     def _keep_empty(self, frame: pd.DataFrame) -> None:
         """The frequencies without a threshold: their rows are dropped, but they mark gaps."""
@@ -174,21 +171,16 @@ class Reading:
             frame.index = pd.Index(np.zeros(len(frame), np.int8))
         else:
             frame = step6_join.joined(parts, self.table, self.notes)
-        if self.table.kind != "spikes":
+        if self.table.kind != "spikes" or self.only_listed:
             return frame
         flags = np.array(self.lists_empty), np.array(self.every_trial)
-        return trials.completed(frame, *flags, self.n_trials, self.notes, self.questions)
+        return trials.completed(frame, *flags, self.n_trials, self.notes)
 
     def attrs(self) -> dict[str, Any]:
-        """What the table is to say of itself. This warns of what is left open."""
-        questions = step6_join.merged_notes(self.file_questions) or self.questions
-        for question in questions:
-            warnings.warn(question, InputWarning, stacklevel=4)
-        notes = step6_join.merged_notes(self.file_notes) + self.notes + questions
-        rarer = {"questions": questions, "empty": self.empty}
-        return {"notes": notes, "files": [str(file.path) for file in self.files]} | {
-            key: value for key, value in rarer.items() if value
-        }
+        """What the table is to say of itself."""
+        notes = step6_join.merged_notes(self.file_notes) + self.notes
+        about = {"notes": notes, "files": [str(file.path) for file in self.files]}
+        return about | ({"empty": self.empty} if self.empty else {})
 
 
 def read(

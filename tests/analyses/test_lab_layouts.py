@@ -12,8 +12,6 @@ from analysis_lib.analyses import click_responses, first_spike_latency, input_ou
 from analysis_lib.errors import InputError
 from tests.readers.samples import cell, notes, save_v5, save_v73
 
-pytestmark = pytest.mark.filterwarnings("ignore::analysis_lib.errors.InputWarning")
-
 TONE = {"freq_khz": 1, "duration_ms": 100}
 TRAIN = 6 + 10 * np.arange(10) - 0.05 * np.arange(10) ** 2 / 9  # 100 spikes/s, from 6 ms
 

@@ -31,7 +31,6 @@ def test_a_range_for_a_fibre_that_is_not_there():
         analyse(CURVES, fit_range_khz={"nobody": [1, 2]})
 
 
-@pytest.mark.filterwarnings("ignore::analysis_lib.errors.InputWarning")
 def test_two_curves_under_one_name_are_not_averaged_but_two_repeats_are():
     freq_khz = np.geomspace(0.5, 8, 33)
 

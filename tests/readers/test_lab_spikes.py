@@ -10,7 +10,7 @@ import pytest
 
 from analysis_lib import readers
 from analysis_lib.analyses import input_output_curves, tuning_curves
-from analysis_lib.errors import InputError, InputWarning
+from analysis_lib.errors import InputError
 from tests.readers.samples import cell, save_v5, save_v73
 
 GIVEN = {"freq_khz": 1, "duration_ms": 100}
@@ -86,9 +86,32 @@ def test_firing_that_starts_at_a_columns_time_is_asked_about(header):
     table = long(times := trains(), **{header: 30.0})
     assert rates(table) == truth(times)  # these times already count from the onset
     table["time_ms"] += 30
-    with pytest.warns(InputWarning, match="firing rises"):
-        assert len(readers.read_spikes(table, **GIVEN)) == len(table)
+    with pytest.raises(InputError, match="firing rises"):
+        readers.read_spikes(table, **GIVEN)
     assert rates(table, columns=first_cure(table)) == truth(times)
+
+
+def test_a_reader_asks_about_clusters_so_that_no_analysis_pools_them():
+    table = pd.concat([long(trains(seed), cluster_id=seed) for seed in range(3)])
+    with pytest.raises(InputError, match="cluster_id.*columns"):
+        readers.read_spikes(table, **GIVEN)
+    spikes = readers.read_spikes(table, columns={"fibre": "cluster_id"}, **GIVEN)
+    assert rates(spikes) == [rate for seed in range(3) for rate in truth(trains(seed))]
+
+
+def test_times_that_only_look_like_a_sessions_clock_can_be_vouched_for():
+    table = pd.DataFrame({"trial": range(8), "level_db": 60, "time_ms": np.arange(8) * 20 + 250.0})
+    with pytest.raises(InputError, match='"onset_s": null'):
+        readers.read_spikes(table, **GIVEN)
+    spikes = readers.read_spikes(table, columns={"onset_s": None}, **GIVEN)
+    assert spikes["time_ms"].equals(table["time_ms"])
+
+
+def test_gaps_in_the_trial_numbers_can_be_rejected_trials():
+    table = pd.DataFrame({"trial": [2, 5, 6, 11, 17], "level_db": 60, "time_ms": 50.0})
+    with pytest.raises(InputError, match="n_trials: listed"):
+        readers.read_spikes(table, **GIVEN)
+    assert rates(table, n_trials="listed") == [10]
 
 
 def test_times_on_a_sessions_clock_count_from_a_column_of_onsets():

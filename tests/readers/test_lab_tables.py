@@ -1,7 +1,5 @@
 """Tables other than spikes, as laboratories save them."""
 
-import warnings
-
 import h5py
 import numpy as np
 import openpyxl
@@ -10,7 +8,7 @@ import pytest
 
 from analysis_lib import readers
 from analysis_lib.analyses import first_spike_latency, tuning_curves
-from analysis_lib.errors import InputError, InputWarning
+from analysis_lib.errors import InputError
 from tests.readers.samples import notes, reader, save_v5, save_v73
 
 OCTAVES = np.arange(-12, 7) / 12
@@ -51,14 +49,22 @@ def test_two_curves_keep_their_own_cf(tmp_path):
 @pytest.mark.parametrize(
     ("kind", "analysis"), [("tuning_curves", tuning_curves), ("latencies", first_spike_latency)]
 )
-def test_the_reader_warns_of_pooling_and_the_analysis_asks(kind, analysis, column):
+def test_the_reader_and_the_analysis_ask_about_pooling(kind, analysis, column):
     table = pd.concat([pd.DataFrame(ONE[kind] | {column: name}) for name in "ab"])
-    with pytest.warns(InputWarning, match=column):
-        assert len(reader(kind)(table)) == len(table)
-    with warnings.catch_warnings(action="error"), pytest.raises(InputError, match=column):
+    with pytest.raises(InputError, match=column):
+        reader(kind)(table)
+    with pytest.raises(InputError, match=column):
         analysis.analyse(table)
     assert reader(kind)(table, columns={"fibre": column}).fibre.nunique() == 2
-    assert "questions" not in reader(kind)(table, columns={"ignore": column}).attrs
+    assert reader(kind)(table, columns={"ignore": column}).fibre.nunique() == 1
+
+
+def test_curves_that_differ_widely_are_averaged_only_when_told(refusal):
+    first = pd.DataFrame({"freq_khz": [1, 2, 3, 4, 5], "threshold_db": [60, 40, 10, 50, 80]})
+    table, read = pd.concat([first, first + [0, 20]]), reader("tuning_curves")
+    assert '{"repeats": "average"}' in refusal(read, table)
+    assert read(table, columns={"repeats": "average"}).threshold_db.tolist() == [70, 50, 20, 60, 90]
+    assert "can only be" in refusal(read, table, columns={"repeats": "apart"})
 
 
 @pytest.mark.parametrize(

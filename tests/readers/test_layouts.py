@@ -1,7 +1,5 @@
 """One random recording gives one answer, or a question, however it is laid out."""
 
-import warnings
-
 import h5py
 import numpy as np
 import pandas as pd
@@ -10,7 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from analysis_lib import readers
-from analysis_lib.errors import InputWarning
+from analysis_lib.errors import InputError
 from tests.readers.samples import cell, save_v5, save_v73
 
 LEVELS = [20.0, 40.0, 60.0]
@@ -98,12 +96,13 @@ def answer(rows):
 
 
 def read(source, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InputWarning)
+    """The answer, or the question that the reader asks."""
+    try:
         rows = readers.read_spikes(source, duration_ms=100, **options)
+    except InputError as question:
+        return None, str(question)
     assert rows.fibre.nunique() == 1
-    assert [str(warning.message) for warning in caught] == rows.attrs.get("questions", [])
-    return answer(rows), " ".join(rows.attrs.get("questions", []))
+    return answer(rows), ""
 
 
 def heard(trials):

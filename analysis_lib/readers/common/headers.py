@@ -22,7 +22,7 @@ _PAIRS = [
 
 # {our column: (the unit given with it, the file's headers)}; no header means "leave it out".
 Renames = dict[str, tuple[str | None, tuple[str, ...]]]
-SETTINGS = ("ignore", "intervals")  # keys of the mapping that are not columns
+SETTINGS = ("ignore", "intervals", "repeats")  # keys of the mapping that are not columns
 
 
 @dataclass(frozen=True)
@@ -117,8 +117,15 @@ def parse_renames(columns: Mapping[str, object] | str | None) -> Renames:
         several = len(names) > 1 and found.column not in ("fibre", "trial", "ignore")
         if found.column in renames or several:
             raise InputError(f"columns gives {found.column} more than once. Keep one.")
+        if found.column == "repeats" and names != ["average"]:
+            raise InputError(f'In columns, "repeats" can only be "average": got {theirs!r}.')
         renames[found.column] = (found.unit, tuple(str(name) for name in names))
     return renames
+
+
+def is_denied(column: str, renames: Renames) -> bool:
+    """Whether the user says that the file has no such column, as in {"onset_s": null}."""
+    return column in renames and not renames[column][1]
 
 
 def named_columns(headers: Iterable[str], renames: Renames) -> set[str]:

@@ -13,6 +13,10 @@ from analysis_lib.readers.common import limits
 from analysis_lib.readers.common.cells import as_name
 
 
+class Question(InputError):
+    """A file can mean two things, and the message names the parameter that settles it."""
+
+
 class NotASeries(InputError):
     """A rig's file that is not a level series that we read. A study goes on without it."""
 
@@ -55,7 +59,6 @@ class RawTable:
     apart: Callable[[], "RawTable"] | None = None  # the polarities, of which this is the mean
     ears: dict[str, str] = field(default_factory=dict)  # in a rig's file, the ear of each fibre
     every_trial: bool = False  # the format has no way to leave out a trial without spikes
-    questions: list[str] = field(default_factory=list)
     # In place of `load`, after it, for columns that are only looked at. It may leave some out.
     peek: Callable[[list[int]], pd.DataFrame] | None = None
     # Set by `load`: the element of an array that each row came from, the outermost array first.
@@ -70,16 +73,15 @@ class RawTable:
         header = self.headers[position].strip()
         self.sources |= {(fibre, header): as_name(cell) for fibre, cell in firsts.items()}
 
-    def ask(self, sentence: str) -> None:
-        """The table can mean two things: the reader warns, and an analysis stops."""
-        self.questions.append(sentence)
-
     def note(self, sentence: str) -> None:
         self.notes.append(sentence)
 
     def error(self, message: str, row: object = None) -> InputError:
         place = self.name if row is None else f"{self.name}, row {row}"
         return InputError(f"{place}: {message}")
+
+    def question(self, message: str, row: object = None) -> Question:
+        return Question(*self.error(message, row).args)
 
 
 def from_frame(name: str, frame: pd.DataFrame, *, first_row: int = 1) -> RawTable:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from analysis_lib.errors import InputError, unknown
 from analysis_lib.readers.common.cells import rescaled, widened
-from analysis_lib.readers.common.headers import Renames, meaning, named_columns, words
+from analysis_lib.readers.common.headers import Renames, is_denied, meaning, named_columns, words
 from analysis_lib.readers.common.raw import RawTable, counted, from_frame, listed
 from analysis_lib.readers.common.schema import SPIKES, TIME
 from analysis_lib.readers.step2_decode import session
@@ -125,7 +125,7 @@ def _is_0d(value: object) -> bool:
     return getattr(value, "ndim", None) == 0
 
 
-def _units_and_trials(trains: list[Any], columns: Columns, renames: Renames) -> list[str]:
+def _units_and_trials(trains: list[Any], columns: Columns, renames: Renames) -> None:
     """The trains of one segment are different units in one trial. Other names raise a question."""
     named, seen = named_columns(columns, renames), Counter[int]()
     names, places, trials = [train.name for train in trains], [], []
@@ -139,19 +139,18 @@ def _units_and_trials(trains: list[Any], columns: Columns, renames: Renames) -> 
     if any(names):
         columns.setdefault("name", np.array(names, dtype=object))
     if "fibre" in named or "fibre" in renames:
-        return []
+        return
     if any(places):
         by_name = all(names) and len(set(zip(trials, names, strict=True))) == len(names)
         columns["fibre"] = np.array(names if by_name else places, dtype=object)
     elif len(set(names)) > 1 and "name" not in renames.get("ignore", ("", ()))[1]:
         said = set().union(*(words(str(name)) for name in names))
         if not said & {"trial", "sweep", "rep"} or said & {"unit", "fibre", "fiber", "cell", "ch"}:
-            return [
-                f"the trains have different names ({listed(dict.fromkeys(names), 3)}). Give the "
+            raise InputError(
+                f"The trains have different names ({listed(dict.fromkeys(names), 3)}). Give the "
                 f"parameter columns: {json.dumps({'fibre': 'name'})} if they are different fibres, "
                 f"or {json.dumps({'ignore': 'name'})} if they are trials of one."
-            ]
-    return []
+            )
 
 
 def _rows(name: str, times_ms: list[np.ndarray], columns: Columns) -> RawTable:
@@ -168,7 +167,7 @@ def _from_neo(
     trains: list[Any], renames: Renames, given: Mapping[str, object], per_trial: Mapping
 ) -> RawTable:
     columns = _with(_annotations(trains), per_trial, len(trains))
-    questions = _units_and_trials(trains, columns, renames)
+    _units_and_trials(trains, columns, renames)
     start, stop = (
         np.array([_in("ms", getattr(t, end)) for t in trains]) for end in ("t_start", "t_stop")
     )
@@ -179,14 +178,17 @@ def _from_neo(
         onsets, origin = columns.pop(key).astype(float) * TIME[unit], f"the annotation {key!r}"
         if not ((onsets >= start - 1e-6) & (onsets < stop)).all():
             raise InputError(f"Each train's {key!r} must lie between its t_start and its t_stop.")
-    elif (start <= 0).all():
+    elif (start <= 0).all() or is_denied("onset_s", renames):
         onsets, origin = np.zeros(len(trains)), "0"
     else:
         onsets, origin = start, "each train's t_start"
-        if not np.ptp(start) and np.unique(columns.get("trial", range(len(trains)))).size > 1:
-            questions.append(
-                f"every train starts at {start[0]:g} ms, so the stimulus may start there or at 0. "
-                "Give each train an annotation onset, or a t_start of 0."
+        is_said = renames.get("onset_s", (None, ()))[1] == ("t_start",)
+        several = np.unique(columns.get("trial", range(len(trains)))).size > 1
+        if several and not np.ptp(start) and not is_said:
+            raise InputError(
+                f"Every train starts at {start[0]:g} ms, so the stimulus may start there or at 0. "
+                'Give the parameter columns: {"onset_s": "t_start"} for the first, or '
+                '{"onset_s": null} for the second.'
             )
     times_ms = [np.round(_in("ms", t) - at, 6) + 0.0 for t, at in zip(trains, onsets, strict=True)]
     scale = np.array([_in("ms", train.units) for train in trains])
@@ -197,7 +199,7 @@ def _from_neo(
     extras = clock.extras(notes, (stop - onsets) / 1e3, duration_s, step_ms)
     said = {*named_columns(columns, renames), *given}
     raw = _rows("SpikeTrains", times_ms, columns | {k: extras[k] for k in extras.keys() - said})
-    raw.notes, raw.questions = notes, questions
+    raw.notes = notes
     return raw
 
 

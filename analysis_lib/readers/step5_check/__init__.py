@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analysis_lib.errors import InputError
+from analysis_lib.readers.common.headers import Renames, is_denied
 from analysis_lib.readers.common.ordering import run_starts, sort_key, sorted_rows
 from analysis_lib.readers.common.raw import RawTable, counted, shown
 from analysis_lib.readers.common.schema import (
@@ -44,12 +45,11 @@ def _check_curves(raw: RawTable, frame: pd.DataFrame) -> None:
     by_fibre = pd.Series(apart_db[twice]).groupby(np.asarray(frame["fibre"])[starts[twice]])
     for fibre, own in by_fibre:
         if own.count() >= 5 and own.median() > _SAME_CURVE_DB:
-            raw.ask(
+            raise raw.question(
                 f"the fibre {shown(fibre)} has thresholds at the same frequencies that mostly "
                 f"differ by over {_SAME_CURVE_DB} dB, as two curves would. Give each curve its own "
-                "name in a column fibre, or average them."
+                'name in a column fibre, or give the parameter columns: {"repeats": "average"}.'
             )
-            return
 
 
 def _check_rises(raw: RawTable, frame: pd.DataFrame) -> None:
@@ -90,6 +90,7 @@ def check(
     named: Named,
     needed: Collection[str],
     n_trials: int | None,
+    renames: Renames,
 ) -> pd.DataFrame:
     """The sorted rows: first each cell is checked, then the rows against each other."""
     frame = cells.check_cells(raw, frame, table, needed)
@@ -100,17 +101,20 @@ def check(
         file_order.drop_padding(raw, frame, keys)
         if "onset_s" in frame:
             onsets.subtract(raw, frame)
-        elif not raw.questions:
+        elif not is_denied("onset_s", renames):
             onsets.check(raw, unread, frame, keys)
-        if not (raw.questions or raw.every_trial):
+        if not raw.every_trial:
             file_order.split_repeats(raw, frame, keys, n_trials)
     frame = sorted_rows(frame, keys)
     if "rise_ms" in frame and "duration_ms" in frame:
         _check_rises(raw, frame)
     if table.kind == "spikes":
-        frame = spikes.check(raw, frame, keys)
+        frame = spikes.check(raw, frame, keys, from_onset=is_denied("onset_s", renames))
     elif table.kind == "latencies":
         _check_latencies(raw, frame)
+    elif table.kind == "tuning_curves" and "repeats" in renames:
+        frame = frame.groupby(["fibre", "freq_khz"], observed=True, as_index=False).mean()
+        raw.note("averaged the thresholds at each frequency, as columns says.")
     elif table.kind == "tuning_curves":
         _check_curves(raw, frame)
     elif table.kind == "waveforms":

@@ -93,12 +93,12 @@ def split_repeats(
     n_numbers = np.unique(trial[own]).size
     if n_trials is None:
         n_apart = len(set(zip(trial[own], copy[own], strict=True)))
-        raw.ask(
+        raise raw.question(
             f"trial {frame['trial'].iloc[row]} of the fibre {shown(frame['fibre'].iloc[row])} "
             f"starts again in row {frame.index[row]}, with the same stimulus. Give n_trials: "
             f"{n_apart} if such rows are further trials, {n_numbers} if they belong to the earlier "
             "ones. If they are another fibre, name it in a column fibre."
         )
-    elif n_trials > n_numbers:
+    if n_trials > n_numbers:
         frame["trial"] += copy * (np.ptp(frame["trial"].to_numpy()) + 1)
         raw.note("took the trials whose number is used again for further trials.")

@@ -49,10 +49,9 @@ def check(raw: RawTable, unread: pd.DataFrame, frame: pd.DataFrame, keys: list[s
             on_clock = [] if raw.origins_s is None else [numbers * TIME[unit] - raw.origins_s * 1e3]
             for onsets_ms in [numbers * TIME[unit], *on_clock]:
                 if _firing_starts(frame["time_ms"].to_numpy(), onsets_ms):
-                    raw.ask(
+                    raise raw.question(
                         f"firing rises at the time in the column {shown(header)}, as if the "
                         "stimulus started there. Give the parameter columns: "
                         f"{json.dumps({f'onset_{unit}': header})} to count from it, or "
                         f"{json.dumps({'ignore': header})} if the times already do."
                     )
-                    return

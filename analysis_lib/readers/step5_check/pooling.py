@@ -150,9 +150,8 @@ def check(
             if table.kind == "spikes":
                 trial = {"trial": [header, *named.headers_of(raw, "trial")]}
                 cures.append(f"{json.dumps(trial)} if they are further trials of one fibre")
-            raw.ask(
+            raise raw.question(
                 f"the column {shown(header)} seems to tell apart what would be pooled. "
                 f"Give the parameter columns: {', '.join(cures)}, or "
                 f"{json.dumps({'ignore': header})} if it does not matter."
             )
-            return

@@ -55,19 +55,22 @@ def _check_origin(raw: RawTable, frame: pd.DataFrame, starts: np.ndarray) -> Non
     longest = np.fmax.reduce(np.asarray(frame.get("duration_ms", [np.nan]), dtype=float))
     late = np.count_nonzero(first > np.fmax(2 * longest, 100)) > np.isfinite(first).sum() / 2
     if late and later >= max(4, 0.9 * judged.sum()):
-        raw.ask(
+        raise raw.question(
             "the spikes of each trial come after those of the one before, as on a session's "
-            "clock. Count the times from each trial's stimulus onset" + _NAME_IT + "."
+            f"clock. Count the times from each trial's stimulus onset{_NAME_IT}. If they already "
+            'do, give columns: {"onset_s": null}.'
         )
 
 
-def check(raw: RawTable, frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def check(raw: RawTable, frame: pd.DataFrame, keys: list[str], *, from_onset: bool) -> pd.DataFrame:
+    """With `from_onset`, the user has said that the times count from the onset as they are."""
     times = frame["time_ms"].to_numpy()
     starts = run_starts([sort_key(frame[name]) for name in keys[:-1]])
     empty = np.isnan(times)
     if n_spikes := len(times) - int(np.count_nonzero(empty)):
         _check_spike_unit(raw, frame, starts, n_spikes)
-        _check_origin(raw, frame, starts)
+        if not from_onset:
+            _check_origin(raw, frame, starts)
     repeats = (times[1:] == times[:-1]) & ~starts[1:]
     if twins := int(np.count_nonzero(repeats)):
         if np.count_nonzero(zeros := repeats & (times[1:] == 0)) > max(2, twins / 2):

@@ -154,7 +154,6 @@ def completed(
     every_trial: np.ndarray,
     n_trials: int | None,
     notes: list[str],
-    questions: list[str],
 ) -> pd.DataFrame:
     """The sorted spikes, with a row for each trial that had none.
 
@@ -213,11 +212,12 @@ def completed(
         )
         if unknown:
             numbers = next(iter(unknown.values()))
-            questions.append(
+            raise InputError(
                 f"The trial numbers of {listed(unknown, 3)} have gaps (one stimulus has "
                 f"{numbers.size}, from {numbers[0]} to {numbers[-1]}), and no empty trial is "
                 "listed. If those were left out, every rate would be too high. Give the parameter "
-                "n_trials, the number of trials of each stimulus, or give each empty trial a row."
+                "n_trials, the number of trials of each stimulus, or n_trials: listed if the "
+                "missing numbers are rejected trials, which should not count."
             )
     else:
         return frame

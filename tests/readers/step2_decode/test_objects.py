@@ -41,7 +41,6 @@ def pq():
 def check(source, **given):
     frame = readers.read_spikes(source, **given)
     assert_same(frame.drop(columns="fibre"), EXPECTED)
-    assert "questions" not in frame.attrs
     return frame
 
 
@@ -140,7 +139,16 @@ def test_trains_with_different_names_are_not_pooled_unasked(neo, pq):
     for columns, n_fibres in [({"fibre": "name"}, 2), ({"ignore": "name"}, 1)]:
         frame = readers.read_spikes(trains, columns=columns, **given)
         assert frame.fibre.nunique() == n_fibres
-        assert "questions" not in frame.attrs
+
+
+@pytest.mark.parametrize(("onset", "time_ms"), [("t_start", 5), (None, 15)])
+def test_trains_that_all_start_late_are_asked_about(neo, pq, onset, time_ms):
+    trains = [neo.SpikeTrain([15] * pq.ms, t_start=10, t_stop=500) for _ in range(2)]
+    given = {"level_db": 20, "duration_ms": 100}
+    with pytest.raises(InputError, match="t_start"):
+        readers.read_spikes(trains, **given)
+    frame = readers.read_spikes(trains, columns={"onset_s": onset}, **given)
+    assert frame.time_ms.tolist() == [time_ms] * 2
 
 
 def test_each_analysis_of_spikes_takes_them():

@@ -137,11 +137,12 @@ def test_conversion_does_not_round_times_off_a_grid(times):
     ),
     st.sampled_from([[], ["trial", "level_db", "fibre", "time_ms"], ["time_ms"]]),
 )
-@pytest.mark.filterwarnings("ignore::analysis_lib.errors.InputWarning")
 def test_rows_come_in_the_order_that_pandas_sorts_them(rows, presorted_by):
     names = ["fibre", "level_db", "trial", "time_ms"]
     source = pd.DataFrame(rows, columns=names).astype({"level_db": float})
-    frame = readers.read_spikes(source.sort_values(presorted_by), duration_ms=100)
+    frame = readers.read_spikes(
+        source.sort_values(presorted_by), duration_ms=100, n_trials="listed"
+    )
     assert_same(
         frame[names].dropna(subset="time_ms", ignore_index=True),
         source.sort_values(names, ignore_index=True),

@@ -59,7 +59,7 @@ def test_what_wide_headers_leave_open_is_noted(write):
 )
 def test_trials_may_have_names(write, names, numbers):
     rows = "".join(f"{name},60,100,{i + 3}\n" for i, name in enumerate(names))
-    frame = read_spikes(write(HEAD + rows + "\n"))
+    frame = read_spikes(write(HEAD + rows + "\n"), n_trials="listed")
     assert frame.sort_values("time_ms")["trial"].tolist() == numbers
     assert "numbered the trials by their names" in notes(frame)
 
