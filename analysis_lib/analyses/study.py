@@ -15,6 +15,8 @@ from analysis_lib.analyses.comparisons import STIMULUS, Measures
 from analysis_lib.errors import InputError, unknown
 from analysis_lib.readers import study_sheet
 from analysis_lib.readers.common.headers import folded, squashed
+from analysis_lib.readers.common.raw import listed
+from analysis_lib.readers.names import meanings
 
 __all__ = ["included"]
 
@@ -105,12 +107,25 @@ def _strays(names: Sequence[str], others: Sequence[str]) -> str:
 
 
 def _matched(sheet: pd.DataFrame, results: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """The sheet's row for each fibre of the results. A rig's ear stands for all its files."""
-    fibres, ears = list(map(str, results["fibre"].unique())), results.attrs.get("ears", {})
-    rows = study_sheet.by_name(sheet, [*fibres, *ears.values()])
-    keys = {name: name if name in rows.index else ears.get(name, name) for name in fibres}
-    unlisted = [name for name, key in keys.items() if key not in rows.index]
-    absent = [name for name in rows.index if name not in set(keys.values())]
+    """The sheet's row for each fibre of the results: the one whose name fits it most closely."""
+    fibres = list(map(str, results["fibre"].unique()))
+    known = meanings(fibres, results.attrs)
+    rows = study_sheet.by_name(sheet, [name for name, fits in known.items() if fits], fibres)
+    claims = [
+        (fit, name, fibre) for name in rows.index for fibre, fit in known.get(name, {}).items()
+    ]
+    keys: dict[str, str] = {}
+    for _, name, fibre in sorted(claims, key=lambda claim: (claim[0], -len(claim[1]))):
+        keys.setdefault(fibre, name)
+    unlisted = [fibre for fibre in fibres if fibre not in keys]
+    vague = [name for name in rows.index if known.get(name) == {}]
+    absent = [name for name in rows.index if name not in {*keys.values(), *vague}]
+    start = len(notes)
+    if vague:
+        notes.append(
+            f"In the study sheet, {listed(vague, 5)} may be recordings in several folders, and so "
+            "match none. Put the folder before the name, as in 'day 1/m1'."
+        )
     if unlisted:
         strays = _strays(unlisted, absent or list(rows.index))
         notes.append(f"In the data but not in the study sheet, so in no group: {strays}.")
@@ -119,8 +134,8 @@ def _matched(sheet: pd.DataFrame, results: pd.DataFrame, notes: list[str]) -> pd
             f"In the study sheet but not in the data: {_strays(absent, unlisted or fibres)}."
         )
     if len(unlisted) == len(fibres):
-        raise InputError(f"No name in the study sheet is in the data. {notes[-2]}")
-    rows = rows.reindex(list(keys.values())).set_axis(fibres).fillna("")
+        raise InputError(f"No name in the study sheet is in the data. {' '.join(notes[start:])}")
+    rows = rows.reindex([keys.get(fibre) for fibre in fibres]).set_axis(fibres).fillna("")
     rows.attrs = {}
     return rows
 

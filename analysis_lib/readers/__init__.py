@@ -9,8 +9,10 @@ Every reader takes
 
 It returns a sorted frame in the library's units, with `fibre` as text (the file's name when there
 is no such column). `attrs["notes"]` says what was dropped, ignored or assumed, and
-`attrs["files"]` lists the paths read. A mistake raises `InputError`. So does a file that can mean
-two things, and the message names the argument that settles it. See docs/input-files.md.
+`attrs["files"]` lists the paths read. Among several files, a bad one is left out, with a note
+and an entry in `attrs["left_out"]`. Otherwise a mistake raises `InputError`. So does a file that
+can mean two things, and the message names the argument that settles it. See
+docs/input-files.md.
 
 `pipeline.py` takes each file through the numbered steps. A step imports only from `common` and
 from the steps before it.
@@ -26,13 +28,14 @@ from the steps before it.
 2      40.0      2      NaN
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import pandas as pd
 
 from analysis_lib import parameters
-from analysis_lib.readers import pipeline
+from analysis_lib.errors import InputError
+from analysis_lib.readers import levels, pipeline
 from analysis_lib.readers.common import schema
 from analysis_lib.readers.corrections import read_corrections
 from analysis_lib.readers.pipeline import Columns
@@ -119,6 +122,8 @@ def read_waveforms(
     columns: Columns = None,
     require: Iterable[str] = (),
     polarities: str = "mean",
+    scale: float = 1,
+    unattenuated_db: float | Mapping[str, float] | None = None,
     **constants: object,
 ) -> pd.DataFrame:
     """One sample a row: `fibre` (the ear or file), `level_db`, `polarity`, `time_ms`, `voltage_uv`.
@@ -128,14 +133,25 @@ def read_waveforms(
 
     Also reads wide tables, with one column per level, and the files of TDT and EPL rigs. Where
     those hold both polarities, `polarities` chooses their "mean" or keeps them "apart".
-    `attrs["ears"]` names the ear of fibres that are one ear's files, one for each stimulus.
+    `scale` multiplies every voltage. A series that was recorded by attenuation needs
+    `unattenuated_db`, the level at no attenuation: a number, or {kHz or "click": dB}.
+
+    `fibre` and `polarity` are categorical. By fibre, and only where known, `attrs["sources"]` has
+    the file, `attrs["ears"]` the ear, and `attrs["responses"]` "abr" or "cap". `attrs["copies"]`
+    maps the names in a file that repeats another to those kept. See docs/rig-files.md.
     """
-    apart = parameters.choice(polarities, "polarities", ("mean", "apart")) == "apart"
-    return pipeline.read(schema.WAVEFORMS, source, columns, require, constants, apart=apart)
+    options = pipeline.WaveformOptions(
+        apart=parameters.choice(polarities, "polarities", ("mean", "apart")) == "apart",
+        scale=parameters.number(scale, "scale", low=0),
+        unattenuated_db=levels.parse(unattenuated_db),
+    )
+    if not options.scale:
+        raise InputError("scale must be above 0.")
+    return pipeline.read_waveforms(source, columns, require, constants, options)
 
 
 def table_kind(source: Source, *, columns: Columns = None) -> str:
-    """Which table the source holds, judged by the headers of its first file.
+    """Which table the source holds, judged by the headers of its first file of recordings.
 
     One of "spikes", "latencies", "period_histograms", "tuning_curves" and "waveforms".
     """

@@ -1,10 +1,11 @@
 """The way that every file takes, from the top of `Reading.frames` to its end."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pandas as pd
 from analysis_lib import parameters
 from analysis_lib.errors import InputError, unknown
 from analysis_lib.readers import (
+    levels,
     step1_find,
     step2_decode,
     step3_name,
@@ -21,17 +23,32 @@ from analysis_lib.readers import (
 )
 from analysis_lib.readers.common import headers, limits
 from analysis_lib.readers.common.cells import as_name
-from analysis_lib.readers.common.raw import File, NotASeries, RawTable, listed, shown
-from analysis_lib.readers.common.schema import TABLES, Table
+from analysis_lib.readers.common.ordering import run_starts
+from analysis_lib.readers.common.raw import File, Question, RawTable, listed, shown
+from analysis_lib.readers.common.schema import TABLES, WAVEFORMS, Table
 from analysis_lib.readers.step1_find import Source
 from analysis_lib.readers.step2_decode import frame as frame_format
 from analysis_lib.readers.step2_decode import objects
 from analysis_lib.readers.step2_decode.rigs import study
+from analysis_lib.readers.step2_decode.rigs.traces import Recording
 from analysis_lib.readers.step3_name import kinds
 from analysis_lib.readers.step4_convert import constants
 from analysis_lib.readers.step6_join import trials
 
 Columns = Mapping[str, object] | str | None
+
+
+class WaveformOptions(NamedTuple):
+    apart: bool = False  # whether to keep a rig's polarities apart
+    scale: float = 1
+    unattenuated_db: levels.Unattenuated = None
+
+
+def _unreadable(error: OSError, source: object) -> str:
+    return (
+        f"Cannot read {source}: {error.strerror or error}. "
+        "Check that you may open it, and that no other program holds it."
+    )
 
 
 class Reading:
@@ -48,8 +65,11 @@ class Reading:
         self.empty: dict[str, list[float]] = {}
         self.sources: dict[tuple[str, str], str] = {}
         self.files: list[File] = []
-        self.apart = False  # whether to keep a rig's polarities apart
-        self.ears: dict[str, dict[str, str]] = {}
+        self.left_out: dict[str, str] = {}  # the message about each file or sheet that is not read
+        self.strays: set[str] = set()  # of those, the ones that hold something else
+        self.named_after: dict[str, str] = {}  # the file of each fibre that has its name
+        self.recordings: list[study.Entry] = []
+        self.options = WaveformOptions()
         n_trials = given.get("n_trials")
         self.only_listed = n_trials == "listed"  # gaps in the trial numbers are no trials
         unset = self.only_listed or n_trials in (None, "")
@@ -71,82 +91,117 @@ class Reading:
             if not in_memory:
                 constants.parse(self.per_trial, self.table, self.notes)  # which refuses them
             if not (in_memory or isinstance(source, pd.DataFrame)):
-                self.files = step1_find.files(source, self.notes, step2_decode.is_data)
+                by_path = self.table.kind == "waveforms"
+                self.files = step1_find.files(
+                    source, self.notes, step2_decode.is_data, by_path=by_path
+                )
             yield
         except OSError as error:
-            raise InputError(
-                f"Cannot read {error.filename or source}: {error.strerror or error}. "
-                "Check that you may open it, and that no other program holds it."
-            ) from None
-        except InputError as error:  # its subclasses are ours alone
-            hint = step1_find.stray_file_hint(source, self.files, error)
-            raise InputError(f"{error}{hint}") from None
+            raise InputError(_unreadable(error, error.filename or source)) from None
+        except Question as question:  # callers know one kind of error
+            raise InputError(*question.args) from None
 
-    def parts_of(self, file: File, in_study: bool) -> dict[str, RawTable]:
-        """A file's raw tables. Among a rig's files, one that is no level series is left out."""
-        from_rig = step2_decode.is_from_rig(file)
+    @contextmanager
+    def sparing(self, name: str) -> Iterator[None]:
+        """Around the work on one file: if it is bad, a cohort goes on without it."""
         try:
-            parts = step2_decode.decode(replace(file, given=self.given), self.renames)
-            if in_study and not any(kinds.is_series(raw, self.renames) for raw in parts.values()):
-                raise NotASeries(f"{file.name}: it holds no waveforms with their level_db.")
-        except InputError as error:
-            if not in_study or (from_rig and not isinstance(error, NotASeries)):
+            yield
+        except (InputError, OSError) as error:
+            if isinstance(error, Question) or len(self.files) < 2:
                 raise
-            self.notes.append(f"Left out {error}")
-            return {}
-        return {key: raw.apart() if self.apart and raw.apart else raw for key, raw in parts.items()}
+            self.left_out[name] = (
+                f"{name}: {_unreadable(error, 'it')}" if isinstance(error, OSError) else str(error)
+            )
 
-    def decoded(self, source: Source, kind: str | None) -> Iterator[tuple[RawTable, str, str]]:
-        """Each raw table of that kind, the name for its fibre if it gives none, and what goes
-        before the names of its parts."""
+    def nothing_read(self) -> InputError:
+        """The commonest fault of a cohort's files, when none could be read."""
+        names = [name for name in self.left_out if name not in self.strays] or list(self.left_out)
+        causes = {name: self.left_out[name].removeprefix(name) for name in names}
+        counts = Counter(causes.values())
+        typical = self.left_out[max(names, key=lambda name: counts[causes[name]])]
+        return InputError(f"{typical} None of the {len(self.files)} files could be read.")
+
+    def decoded(
+        self, source: Source, kind: str | None
+    ) -> Iterator[tuple[RawTable, str, File | None]]:
+        """Each raw table of that kind, the name for its fibre if it gives none, and its file."""
         if isinstance(source, pd.DataFrame):
-            yield frame_format.decode(source), "fibre", ""
+            yield frame_format.decode(source), "fibre", None
         elif not self.files:
-            yield objects.decode(source, self.renames, self.given, self.per_trial), "fibre", ""
-        in_study = len(self.files) > 1 and any(map(step2_decode.is_from_rig, self.files))
-        in_study &= kind in ("waveforms", None) and "level_db" not in self.given
-        left = len(self.files)
+            yield objects.decode(source, self.renames, self.given, self.per_trial), "fibre", None
         for file in self.files:
-            if not (parts := self.parts_of(file, in_study)):
-                if not (left := left - 1):
-                    raise InputError(" ".join(["No level series was found.", *self.notes]))
-                continue
-            parts = kinds.chosen(parts, self.renames, kind)
+            parts = {}
+            with self.sparing(file.name):
+                parts = step2_decode.decode(replace(file, given=self.given), self.renames)
+                parts = kinds.chosen(parts, self.renames, kind)
             several = len(parts) > 1
             for key in list(parts):
                 if several:
                     parts[key].name = f"{file.name} [{key}]"
-                yield (
-                    parts.pop(key),
-                    as_name(file.prefix + key if several else file.stem),
-                    file.prefix,
-                )
+                yield parts.pop(key), as_name(file.prefix + key if several else file.stem), file
 
     def frames(self, source: Source, *, limit_total: bool) -> Iterator[tuple[str, pd.DataFrame]]:
         """Each file's name and its checked, sorted rows. Without `limit_total`, the limit on rows
-        holds for each file alone."""
-        table, earlier = self.table, 0
-        from_file = [name for name in self.needed if name not in self.given]
-        for raw, stem, prefix in self.decoded(source, table.kind):
-            named = step3_name.name(raw, table, self.renames, from_file)
-            frame = step4_convert.convert(raw, named, table, self.given, stem, prefix)
-            name = raw.name
-            limits.check_rows(f"The data up to {name}" if earlier else name, earlier + len(frame))
-            earlier += len(frame) if limit_total else 0
-            if table.kind == "tuning_curves":
-                self._keep_empty(frame)
-            frame = step5_check.check(
-                raw, frame, table, named, self.needed, self.n_trials, self.renames
-            )
-            self._check_sources(raw, named.headers_of(raw, "fibre"))
-            self.file_notes[name] = raw.notes
-            if table.kind == "spikes":
-                self.every_trial.append(raw.every_trial)
-                self.lists_empty.append(raw.every_trial or frame["time_ms"].hasnans)
-            self.ears |= {name: raw.ears} if raw.ears else {}
-            del raw  # it holds the file's text
-            yield name, frame
+        holds for each file alone. Rigs' files are put aside in `recordings`."""
+        n_rows = 0
+        for raw, stem, file in self.decoded(source, self.table.kind):
+            name, frame = raw.name, None
+            with self.sparing(name):
+                if file and isinstance(raw, Recording) and self.table.kind == "waveforms":
+                    n_rows += self._put_aside(raw, file)
+                else:
+                    frame = self._frame(raw, stem, file)
+                    n_rows += len(frame) if limit_total else 0
+                self.file_notes[name] = raw.notes
+            if name in self.left_out and not kinds.has_observations(raw, self.renames):
+                self.strays.add(name)
+            limits.check_rows(f"The data up to {name}", n_rows)
+            if frame is not None:
+                yield name, frame
             del frame
+        if not self.file_notes:
+            raise self.nothing_read()
+
+    def _put_aside(self, raw: Recording, file: File) -> int:
+        """Keep a rig's traces until all are read, and count their samples."""
+        traces = raw.apart if self.options.apart else raw.means
+        if len(traces) < len(raw.apart):
+            raw.note(
+                "read the mean of both polarities; the parameter polarities='apart' gives each."
+            )
+        if any(trace.attenuated for trace in traces) and "level_db" not in self.given:
+            raw.note(levels.BY_ATTENUATION)
+        traces = levels.completed(raw, traces, self.given, self.options.unattenuated_db)
+        self.recordings.append(study.Entry(file, raw, traces))
+        return sum(trace.time_ms.size for trace in traces)
+
+    def _frame(self, raw: RawTable, stem: str, file: File | None) -> pd.DataFrame:
+        """Steps 3 to 5."""
+        table, renames = self.table, self.renames
+        from_file = [name for name in self.needed if name not in self.given]
+        attenuation = None
+        if table.kind == "waveforms" and "level_db" in from_file:
+            attenuation = levels.attenuation_column(raw, renames)
+            renames = renames | ({"level_db": ("db", (attenuation,))} if attenuation else {})
+        named = step3_name.name(raw, table, renames, from_file)
+        prefix = file.prefix if file else ""
+        frame = step4_convert.convert(raw, named, table, self.given, stem, prefix)
+        limits.check_rows(raw.name, len(frame))
+        if attenuation:
+            levels.from_attenuations(raw, frame, self.options.unattenuated_db)
+        if self.options.scale != 1:
+            frame["voltage_uv"] = frame["voltage_uv"] * self.options.scale
+        unchecked = frame
+        frame = step5_check.check(raw, frame, table, named, self.needed, self.n_trials, renames)
+        self._check_sources(raw, named.headers_of(raw, "fibre"))
+        if table.kind == "tuning_curves":
+            self._keep_empty(unchecked)
+        elif table.kind == "spikes":
+            self.every_trial.append(raw.every_trial)
+            self.lists_empty.append(raw.every_trial or frame["time_ms"].hasnans)
+        elif table.kind == "waveforms" and file and "fibre" not in named.matched:
+            self.named_after |= dict.fromkeys(frame["fibre"].unique(), file.name)
+        return frame
 
     def _check_sources(self, raw: RawTable, own: list[str]) -> None:
         """Unit 1 of one animal must not be pooled with unit 1 in another animal's file."""
@@ -178,9 +233,15 @@ class Reading:
 
     def attrs(self) -> dict[str, Any]:
         """What the table is to say of itself."""
-        notes = step6_join.merged_notes(self.file_notes) + self.notes
-        about = {"notes": notes, "files": [str(file.path) for file in self.files]}
-        return about | ({"empty": self.empty} if self.empty else {})
+        left_out = {
+            name: f"{name}: it holds no {self.table.label}." if name in self.strays else message
+            for name, message in self.left_out.items()
+        }
+        notes = [f"Left out {message}" for message in left_out.values()]
+        notes += step6_join.merged_notes(self.file_notes) + self.notes
+        files = [str(file.path) for file in self.files if file.name not in left_out]
+        rarer = {"empty": self.empty, "left_out": left_out, "sources": self.named_after}
+        return {"notes": notes, "files": files} | {key: own for key, own in rarer.items() if own}
 
 
 def read(
@@ -189,20 +250,53 @@ def read(
     mapping: Columns,
     require: Iterable[str],
     given: Mapping[str, object],
-    *,
-    apart: bool = False,
 ) -> pd.DataFrame:
     reading = Reading(table, mapping, require, given)
-    reading.apart = apart
     with reading.finding(source):
-        parts = dict(reading.frames(source, limit_total=True))
-        ears = study.settle(parts, reading.ears, reading.files, reading.notes)
-        frame = reading.join(parts)
+        frame = reading.join(dict(reading.frames(source, limit_total=True)))
     result = pd.DataFrame(
         {name: plain(frame[name]) for name in table.order if name in frame}, copy=False
     )
-    result.attrs = reading.attrs() | ({"ears": ears} if ears else {})
+    result.attrs = reading.attrs()
     return result
+
+
+def read_waveforms(
+    source: Source,
+    mapping: Columns,
+    require: Iterable[str],
+    given: Mapping[str, object],
+    options: WaveformOptions,
+) -> pd.DataFrame:
+    reading = Reading(WAVEFORMS, mapping, require, given)
+    reading.options = options
+    about: dict[str, Any] = {}
+    with reading.finding(source):
+        parts = dict(reading.frames(source, limit_total=True))
+        if reading.recordings:
+            rigs, about = study.joined(reading.recordings, reading.notes)
+            reading.recordings.clear()
+            if missing := [name for name in reading.needed if name not in rigs]:
+                raise InputError(f"The files do not give {missing[0]}. Set that parameter.")
+            rigs["voltage_uv"] *= options.scale
+            reading.named_after |= about.pop("sources")
+            parts["a rig's file"] = rigs
+        frame = reading.join(parts).reset_index(drop=True)
+    if options.scale != 1:
+        reading.notes.append(f"Every voltage is multiplied by the scale {options.scale:g}.")
+    columns = {name: frame[name] for name in WAVEFORMS.order if name in frame}
+    for name in ("fibre", "polarity"):
+        columns[name] = _without_unused(columns[name])
+    result = pd.DataFrame(columns, copy=False)
+    result.attrs = reading.attrs() | about
+    return result
+
+
+def _without_unused(column: pd.Series) -> pd.Series:
+    """As pandas's `remove_unused_categories`, which sorts every row to find them."""
+    codes, names = column.array.codes, column.cat.categories
+    used = np.unique(codes[run_starts([codes])])
+    return column if len(used) == len(names) else column.cat.set_categories(names[used])
 
 
 def plain(column: pd.Series) -> pd.Series:
@@ -218,7 +312,15 @@ def kind(source: Source, mapping: Columns) -> str:
         return "spikes"
     reading = Reading(TABLES["spikes"], mapping, (), {})
     with reading.finding(source):
-        raw, _, _ = next(reading.decoded(source, None))
+        raw = None
+        for table, _, _ in reading.decoded(source, None):
+            if kinds.has_observations(table, reading.renames):
+                raw = table
+                break
+            if raw is None or not kinds.kind_of(raw, reading.renames):
+                raw = table
+        if raw is None:
+            raise reading.nothing_read()
         if found := kinds.kind_of(raw, reading.renames):
             return found
         layouts = "; ".join(f"{t.label} need {', '.join(t.required)}" for t in TABLES.values())

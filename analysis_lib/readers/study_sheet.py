@@ -91,11 +91,11 @@ def read(source: object) -> pd.DataFrame:
     return sheet
 
 
-def by_name(sheet: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
+def by_name(sheet: pd.DataFrame, names: Collection[str], fibres: Collection[str]) -> pd.DataFrame:
     """The sheet, indexed by the column that holds the recordings' `names`.
 
     That is `fibre`, if any of it matches. Otherwise it is the column that matches most: as it is,
-    without a file's suffix, or after the animal, as in "cat1/unit3".
+    without a file's suffix, or after the animal, as in "cat1/unit3". `fibres` are for messages.
     """
     options = []
     for column in sorted(sheet, key=lambda column: column != "fibre"):
@@ -104,11 +104,13 @@ def by_name(sheet: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
         options += [(column, sheet["animal"] + "/" + cells)] if "animal" in sheet else []
     known = set(names)
     matches = [len(known.intersection(keys)) for _, keys in options]
-    column, keys = options[0 if "fibre" in sheet and matches[0] else matches.index(max(matches))]
+    if "fibre" in sheet and matches[0]:
+        matches = [n for n, (column, _) in zip(matches, options, strict=True) if column == "fibre"]
+    column, keys = options[matches.index(max(matches))]
     name = sheet.attrs["name"]
     if not max(matches) and "fibre" not in sheet:
         raise InputError(
-            f"{name}: no column holds the recordings' names, which are {listed(names, 5)}. "
+            f"{name}: no column holds the recordings' names, which are {listed(fibres, 5)}. "
             f"Put them in a column named fibre. The sheet has {listed(sheet.columns)}."
         )
     if (keys == "").any():

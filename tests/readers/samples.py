@@ -59,6 +59,8 @@ def reader(kind):
 
 
 def assert_same(frame, expected):
+    if "voltage_uv" in frame:  # its text columns are categorical
+        frame, expected = (f.astype({"fibre": str, "polarity": str}) for f in (frame, expected))
     pd.testing.assert_frame_equal(frame, expected, check_exact=True)
 
 

@@ -9,8 +9,9 @@ FOLDER = Path(readers.__file__).parent
 
 
 def test_a_step_imports_only_from_common_and_earlier_steps():
-    parts = ["common", *sorted(path.stem for path in FOLDER.glob("step*")), "pipeline", "packed"]
+    parts = ["common", *sorted(path.stem for path in FOLDER.glob("step*")), "levels", "pipeline"]
     assert len(parts) == 9
+    parts += ["packed", "names"]
     parts += ["corrections", "study_sheet"]  # small tables that use the first steps
     for path in set(FOLDER.rglob("*.py")) - {FOLDER / "__init__.py"}:
         own = parts.index(path.relative_to(FOLDER).parts[0].removesuffix(".py"))

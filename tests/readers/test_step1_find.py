@@ -2,8 +2,7 @@
 
 import pytest
 
-from analysis_lib.errors import InputError
-from analysis_lib.readers import read_spikes, read_tuning_curves
+from analysis_lib.readers import read_spikes, read_tuning_curves, table_kind
 from tests.readers.samples import TABLES, assert_same, notes, reader, table
 
 CURVE = "freq_khz,threshold_db\n1,20\n2,50\n"
@@ -39,11 +38,19 @@ def test_a_relative_pattern(write, tmp_path, monkeypatch):
 
 
 def test_other_items_in_a_folder_are_reported(write, tmp_path):
-    for name in ("a.csv", "README.txt", "plot.png", "old/b.csv", "._a.csv", "~$a.xlsx"):
+    for name in (
+        "a.csv",
+        "README.txt",
+        "plot.png",
+        "more/b.csv",
+        ".old/c.csv",
+        "._a.csv",
+        "~$a.xlsx",
+    ):
         write(CURVE, name)
     frame = read_tuning_curves(tmp_path)
-    assert fibres(frame) == ["a"]
-    assert notes(frame) == "Left out 3 items in the folder: 'README.txt', 'old', 'plot.png'."
+    assert fibres(frame) == ["a", "b"]
+    assert notes(frame) == "Left out 2 items in the folder: 'README.txt', 'plot.png'."
 
 
 def test_files_of_one_name_in_two_folders_are_two_fibres(write, tmp_path):
@@ -52,10 +59,35 @@ def test_files_of_one_name_in_two_folders_are_two_fibres(write, tmp_path):
     assert fibres(read_tuning_curves(tmp_path / "**" / "*.csv")) == ["cat1/u3", "cat2/u3"]
 
 
-def test_a_bad_file_in_a_cohort_is_named(write, tmp_path, refusal):
-    write(CURVE, "a.csv")
+def test_a_bad_file_is_named_and_stops_no_cohort(write, tmp_path, refusal):
     write(CURVE + "3,x\n", "b.csv")
+    write("", "c.csv")
     assert refusal(read_tuning_curves, tmp_path).startswith("b.csv, row 4")
+    write(CURVE, "a.csv")
+    frame = read_tuning_curves(tmp_path)
+    assert fibres(frame) == ["a"]
+    assert "Left out b.csv, row 4" in notes(frame)
+    assert "Left out c.csv: the file is empty" in notes(frame)
+
+
+def test_a_file_that_a_parameter_would_settle_is_asked_about(write, tmp_path, refusal):
+    write("trial,level_db,time_ms,duration_ms\n1,60,5,100\n", "a.csv")
+    write("trial,level_db,time_ms\n1,60,5\n", "b.csv")
+    assert "parameter duration_ms" in refusal(read_spikes, tmp_path)
+    assert "selects no rows" in refusal(read_spikes, tmp_path, duration_ms=50)
+    assert fibres(read_spikes(tmp_path, duration_ms=100)) == ["a", "b"]
+
+
+def test_results_among_the_data_change_nothing(write, tmp_path):
+    write(CURVE, "a.csv")
+    write(CURVE, "1/2/3/4/b.csv")
+    before = read_tuning_curves(tmp_path)
+    write('{"format": 1, "notebook": "tuning_curves"}', "results/tuning_curves/run.json")
+    for name in ("tuning_curves/points.csv", "conclusions.csv", "index.html", "README.md"):
+        write(CURVE, f"results/{name}")
+    (tmp_path / "1/loop").symlink_to(tmp_path)
+    after = read_tuning_curves(tmp_path)
+    assert (fibres(after), after.attrs) == (["a", "b"], before.attrs)
 
 
 def test_nothing_to_read(tmp_path, refusal):
@@ -67,12 +99,17 @@ def test_nothing_to_read(tmp_path, refusal):
     assert "xxx" in refusal(read_spikes, "x" * 5000)
 
 
-def test_a_stray_text_file_in_a_folder_gets_its_own_cure(write, tmp_path):
-    for name in ("a.csv", "b.csv"):
-        write(CURVE, name)
-    write("Good day.\nThe electrode broke at noon.\n", "notes.txt")
-    with pytest.raises(InputError, match=r"notes\.txt.*If it is not data.*\*\.csv"):
-        read_tuning_curves(tmp_path)
-    write("freq_khz\n1\n", "a.csv")
-    with pytest.raises(InputError, match=r"^a\.csv(?!.*not data)"):
-        read_tuning_curves(tmp_path)
+@pytest.mark.parametrize("kind", TABLES)
+def test_sheets_corrections_and_notes_among_the_data_are_named_and_left_out(write, tmp_path, kind):
+    strays = {
+        "a sheet.csv": "fibre,animal,group,time\n007,a,control,24 h\n",
+        "corrections.csv": "fibre,freq_khz,polarity,level_db,what,value\n007,8,,60,n1,1.5\n",
+        "notes.txt": "Good day.\nThe electrode broke at noon.\n",
+    }
+    for name, text in strays.items():
+        write(text, name)
+    write(table(kind).to_csv(index=False), "z.csv")
+    frame = reader(kind)(tmp_path)
+    assert_same(frame, table(kind))
+    assert all(f"Left out {name}: it holds no" in notes(frame) for name in strays)
+    assert table_kind(tmp_path) == kind

@@ -12,13 +12,14 @@ from analysis_lib.errors import InputError
 from analysis_lib.readers.common import limits
 from analysis_lib.readers.common.cells import as_name
 
+OPEN_ROW = "the last row has no line end. If the file was cut off, its last value is short."
+
 
 class Question(InputError):
-    """A file can mean two things, and the message names the parameter that settles it."""
+    """A file can mean two things, and the message names the parameter that settles it.
 
-
-class NotASeries(InputError):
-    """A rig's file that is not a level series that we read. A study goes on without it."""
+    It stops a cohort, which would go on without a file that is merely bad.
+    """
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class File:
     path: Path
     name: str  # in messages
     stem: str  # the name of its fibre, if it gives none
-    prefix: str  # goes before the names of its parts, when several files are read
+    prefix: str  # goes before the names of its parts, if it is one of a study's files
     given: Mapping[str, object] = field(default_factory=dict)  # the reader's constants
 
     def head(self) -> bytes:
@@ -56,8 +57,6 @@ class RawTable:
     fixed_layout: bool = False  # the format names the columns, so the user's mapping is not used
     own_columns: tuple[str, ...] = ()  # the format has already dealt with their mapping
     last_row_open: bool = False  # the text ends without a line end
-    apart: Callable[[], "RawTable"] | None = None  # the polarities, of which this is the mean
-    ears: dict[str, str] = field(default_factory=dict)  # in a rig's file, the ear of each fibre
     every_trial: bool = False  # the format has no way to leave out a trial without spikes
     # In place of `load`, after it, for columns that are only looked at. It may leave some out.
     peek: Callable[[list[int]], pd.DataFrame] | None = None

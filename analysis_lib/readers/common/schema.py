@@ -88,6 +88,27 @@ COLUMNS = {
     ]
 }
 
+# Far wider than any experiment: a value outside is a wrong unit or a code for "missing".
+RANGES = {
+    "trial": (-1e15, 1e15),
+    "level_db": (-150, 200),
+    "threshold_db": (-150, 200),
+    "freq_khz": (0.005, 250),
+    "cf_khz": (0.005, 250),
+    "duration_ms": (0.001, 3.6e6),
+    "rise_ms": (0, 1e4),
+    "time_ms": (-1e12, 1e12),
+    "latency_ms": (0, 6e4),
+    "latency_sd_ms": (0, 6e4),
+    "response_probability": (0, 1),
+    "stored_vector_strength": (0, 1),
+    "spont_per_s": (0, 1e3),
+    "rate_per_s": (0, 1e9),
+    "exposure_s": (0, 1e6),
+    "phase_cycles": (-1, 2),
+    "voltage_uv": (-1e7, 1e7),
+}
+
 # Headers of columns that tell preparations apart when fibre numbers restart in each.
 SUBJECTS = ("ear", "animal", "animalid", "subject", "subjectid")
 

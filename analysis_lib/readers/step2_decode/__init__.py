@@ -28,6 +28,9 @@ FORMATS = [
     Format("rigs.tdt_export", rb"(?s)\s*[^\r\n]*Samp\. Per\.|.*Samp\. Per\.[^\r\n]*No\. Samps\."),
     Format("rigs.tdt_arf", None, ".arf"),
     Format("rigs.unread", rb"\[\w+ ABR\]|Identifier:[,;\t]"),
+    Format("rigs.unread", rb"(?s)\W*\w* ?Group Header|.*Record Number:.*No\. Points:"),  # BioSig
+    Format("rigs.unread", rb"[^\r\n]*Freq\(Hz\)[^\r\n]*[,;\t]0[,;\t]1[,;\t]2[,;\t]"),
+    Format("rigs.unread", rb"frequency([,;\t][-\w.]*){3,}+(\s+level[,;\t]|\Z)"),  # psiexperiment
     Format("rigs.unread", None, ".awf .anx"),
     Format("text", rb"", ".csv .tsv .tab .txt .dat"),
 ]
@@ -47,12 +50,12 @@ def _format(file: File) -> Format:
 
 def is_data(path: Path) -> bool:
     """Whether a file that lies in a folder of data is one to read."""
-    known = any(path.suffix.lower() in form.suffixes.split() for form in FORMATS)
-    return known or not _format(File(path, path.name, path.stem, "")).suffixes
-
-
-def is_from_rig(file: File) -> bool:
-    return _format(file).module.startswith("rigs.")
+    if any(path.suffix.lower() in form.suffixes.split() for form in FORMATS):
+        return True
+    try:
+        return not _format(File(path, path.name, path.stem, "")).suffixes
+    except OSError:  # it is listed among what was left out
+        return False
 
 
 def decode(file: File, renames: Renames) -> dict[str, RawTable]:

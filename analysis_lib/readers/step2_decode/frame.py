@@ -7,4 +7,6 @@ from analysis_lib.readers.common.raw import RawTable, from_frame
 
 def decode(frame: pd.DataFrame) -> RawTable:
     named = [n for n in frame.index.names if n is not None and n not in frame.columns]
-    return from_frame("DataFrame", frame.reset_index(named) if named else frame.copy(), first_row=0)
+    # From pandas 3 on, a shallow copy is enough to keep later edits from the user's frame.
+    own = frame.reset_index(named) if named else frame.copy(deep=pd.__version__.startswith("2."))
+    return from_frame("DataFrame", own, first_row=0)

@@ -14,7 +14,7 @@ from analysis_lib.readers.common.schema import (
     TABLES,
     Table,
 )
-from analysis_lib.readers.step3_name.kinds import kind_of
+from analysis_lib.readers.step3_name.kinds import has_observations, kind_of
 
 Matched = Mapping[str, tuple[list[int], Meaning]]
 
@@ -67,7 +67,7 @@ def match(raw: RawTable, table: Table, renames: Renames) -> dict[str, tuple[list
         ranks = {i: (found.unit is None, found.alias) for i, found in hits.items()}
         best = [i for i in hits if ranks[i] == min(ranks.values())]
         if len(best) > 1:
-            raise raw.error(
+            raise (raw.question if has_observations(raw, renames) else raw.error)(
                 f"the columns {listed(raw.headers[i] for i in best)} could each be {column}. "
                 "Remove or rename all but one, or choose with the parameter columns."
             )
@@ -83,7 +83,7 @@ def check_units(raw: RawTable, matched: Mapping[str, tuple[list[int], Meaning]])
     for column, (positions, found) in matched.items():
         if found.unit is None:
             header = raw.headers[positions[0]].strip()
-            raise raw.error(
+            raise raw.question(
                 f"the column {shown(header)} has no unit. Rename it {COLUMNS[column].examples}, "
                 f"or give the unit with the parameter columns: {json.dumps({column: header})}."
             )
@@ -109,4 +109,6 @@ def check_present(raw: RawTable, table: Table, missing: list[str], renames: Rena
     if constant := [name for name in missing if name not in (*table.observed, "trial")]:
         each = "parameters" if constant[1:] else "parameter"
         cure = f"If the same in every row, give the {each} {' and '.join(constant)}. {cure}"
-    raise raw.error(f"no column {', '.join(missing)}. {found} {cure}")
+    # A level_db that is given would contradict the levels of a cohort's other files.
+    refusal = raw.question if constant == missing and "level_db" not in missing else raw.error
+    raise refusal(f"no column {', '.join(missing)}. {found} {cure}")

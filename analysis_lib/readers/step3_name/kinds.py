@@ -33,11 +33,11 @@ def kind_of(raw: RawTable, renames: Renames) -> str | None:
     return next((kind for signs, kind in _SIGNS if signs <= names), None)
 
 
-def is_series(raw: RawTable, renames: Renames) -> bool:
-    """Whether a table has waveforms and their levels."""
+def has_observations(raw: RawTable, renames: Renames) -> bool:
+    """Whether it is a table of recordings, and not one about them, such as a study sheet."""
     renames = {} if raw.fixed_layout else renames
-    names = headers.named_columns(raw.headers, renames)
-    return {"level_db", "time_ms", "voltage_uv"} <= names or wide.is_wide(raw, renames)
+    has_pair = bool(headers.observations(raw.headers, renames))
+    return has_pair or raw.in_arrays or wide.is_wide(raw, renames)
 
 
 def chosen(tables: dict[str, RawTable], renames: Renames, kind: str | None) -> dict[str, RawTable]:

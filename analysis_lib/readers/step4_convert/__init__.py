@@ -113,7 +113,7 @@ def _check_subjects(
         counts = labels.groupby(groups, observed=True).nunique()
         if (counts > 1).any():
             which = "the file's one fibre" if fibres is None else f"fibre {shown(counts.idxmax())}"
-            raise raw.error(
+            raise raw.question(
                 f"{which} occurs with more than one {shown(header)}. Give each fibre its own "
                 "name, or make the names with the parameter columns: "
                 f"{json.dumps({'fibre': [header, *own]})}."
@@ -145,7 +145,9 @@ def convert(
     if table.kind == "waveforms" and "freq_khz" in matched:
         at = matched["freq_khz"][0][0]
         cells = cells.copy(deep=False)
-        cells[at] = cells[at].mask(cells[at].isin(_CLICK))
+        is_number = cells[at].dtype.kind in "iuf"
+        if (clicks := cells[at] == 0 if is_number else cells[at].isin(_CLICK)).any():
+            cells[at] = cells[at].mask(clicks)
     frame = _converted(raw, cells, matched)
     if named.subjects:
         own = named.headers_of(raw, "fibre")

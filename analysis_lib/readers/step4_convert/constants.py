@@ -62,7 +62,7 @@ def apply(raw: RawTable, frame: pd.DataFrame, table: Table, constants: Constants
             same = column == value if isinstance(value, str) else np.isclose(column, value, 1e-6, 0)
             if not same.all():
                 at = np.argmin(same)
-                raise raw.error(
+                raise raw.question(
                     f"{name} is {column.iloc[at]} here, but the parameter {name} is {value}. Leave "
                     "the parameter out: it stands in for a missing column, and selects no rows.",
                     column.index[at],

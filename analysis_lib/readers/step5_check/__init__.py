@@ -9,7 +9,7 @@ import pandas as pd
 from analysis_lib.errors import InputError
 from analysis_lib.readers.common.headers import Renames, is_denied
 from analysis_lib.readers.common.ordering import run_starts, sort_key, sorted_rows
-from analysis_lib.readers.common.raw import RawTable, counted, shown
+from analysis_lib.readers.common.raw import OPEN_ROW, RawTable, counted, shown
 from analysis_lib.readers.common.schema import (
     Table,
 )
@@ -96,6 +96,7 @@ def check(
     frame = cells.check_cells(raw, frame, table, needed)
     keys = table.keys(frame)
     unread = _unread(raw, named, frame)
+    raw.load, raw.peek = pd.DataFrame, None  # they hold the file's text, and sorting needs room
     pooling.check(raw, named, unread, frame, table)
     if table.kind == "spikes":
         file_order.drop_padding(raw, frame, keys)
@@ -122,5 +123,5 @@ def check(
     if table.kind in ("waveforms", "period_histograms"):
         _check_unique(raw, frame, keys)
     if raw.last_row_open:
-        raw.note("the last row has no line end. If the file was cut off, its last value is short.")
+        raw.note(OPEN_ROW)
     return frame

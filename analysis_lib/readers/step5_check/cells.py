@@ -7,29 +7,9 @@ import pandas as pd
 
 from analysis_lib.readers.common.cells import repeated
 from analysis_lib.readers.common.raw import RawTable, counted, shown
-from analysis_lib.readers.common.schema import COLUMNS, Table
+from analysis_lib.readers.common.schema import COLUMNS, RANGES, Table
 from analysis_lib.readers.step4_convert import values
 
-# Far wider than any experiment: a value outside is a wrong unit or a code for "missing".
-_RANGES = {
-    "trial": (-1e15, 1e15),
-    "level_db": (-150, 200),
-    "threshold_db": (-150, 200),
-    "freq_khz": (0.005, 250),
-    "cf_khz": (0.005, 250),
-    "duration_ms": (0.001, 3.6e6),
-    "rise_ms": (0, 1e4),
-    "time_ms": (-1e12, 1e12),
-    "latency_ms": (0, 6e4),
-    "latency_sd_ms": (0, 6e4),
-    "response_probability": (0, 1),
-    "stored_vector_strength": (0, 1),
-    "spont_per_s": (0, 1e3),
-    "rate_per_s": (0, 1e9),
-    "exposure_s": (0, 1e6),
-    "phase_cycles": (-1, 2),
-    "voltage_uv": (-1e7, 1e7),
-}
 _IF_EMPTY = {
     "fibre": "Repeat the name in every row.",
     "rate_per_s": "Write 0 for a bin without spikes.",
@@ -67,7 +47,7 @@ def check_cells(
                 continue
         elif name not in table.may_be_empty:
             _check_filled(raw, frame, name, empty & ~silent if describes_sound else empty)
-        if name in _RANGES:
+        if name in RANGES:
             optional = name not in needed or name in table.may_be_empty + table.dropped_if_empty
             cure = "leave the cell empty" if optional else "remove the row"
             _check_range(raw, frame, name, silent if describes_sound else np.False_, cure)
@@ -103,7 +83,7 @@ def _check_filled(raw: RawTable, frame: pd.DataFrame, name: str, empty: np.ndarr
 def _check_range(
     raw: RawTable, frame: pd.DataFrame, name: str, exempt: np.ndarray | np.bool_, cure: str
 ) -> None:
-    low, high = _RANGES[name]
+    low, high = RANGES[name]
     column = frame[name].to_numpy()
     outside = (column < low) | (column > high)
     if outside.any() and (outside := outside & ~(exempt & (column == 0))).any():

@@ -15,8 +15,8 @@ from analysis_lib.errors import InputError
 from analysis_lib.readers.common import limits
 from analysis_lib.readers.common.cells import rescaled
 from analysis_lib.readers.common.headers import Renames
-from analysis_lib.readers.common.raw import File, NotASeries, RawTable, counted, shown
-from analysis_lib.readers.step2_decode.rigs.traces import Trace, table
+from analysis_lib.readers.common.raw import OPEN_ROW, File, RawTable, counted, shown
+from analysis_lib.readers.step2_decode.rigs.traces import Recording, Trace, recording
 from analysis_lib.readers.step2_decode.text.encoding import to_utf8
 
 _WINDOW_US = 8500
@@ -99,35 +99,42 @@ def _series(
     mean: np.ndarray,
     difference: np.ndarray | None,
     notes: list[str],
-) -> RawTable:
+    sweeps: list[float],
+    polarity: str = "unknown",
+) -> Recording:
     freq_khz = None
     if re.fullmatch(r"\d*[.,]?\d+", stimulus):
         freq_khz = float(stimulus.replace(",", ".")) or None
     elif "click" not in stimulus.lower():
         notes.append(f"the stimulus {shown(stimulus)} has no frequency, and is listed as a click.")
-    versions = {"unknown": mean}
+    versions = {polarity: mean}
     if difference is not None and difference.any():
         versions = {"condensation": mean + difference, "rarefaction": mean - difference}
+    sweeps = sweeps if len(sweeps) == len(levels) else [0] * len(levels)
+    recorded = mean.any(axis=0).tolist()
     traces = [
-        Trace(
-            "", freq_khz, level, polarity, time_ms, voltages[:, column], bool(mean[:, column].any())
-        )
-        for column, level in enumerate(levels)
-        for polarity, voltages in versions.items()
+        Trace("", freq_khz, level, label, time_ms, voltages[:, at], recorded[at], sweeps[at])
+        for at, level in enumerate(levels)
+        for label, voltages in versions.items()
     ]
+    if not ((np.diff(time_ms) > 0) & (np.diff(time_ms) <= 2)).all():
+        raise InputError(f"{file.name}: its times are damaged. Copy it again.")
+    stem = file.stem.rpartition("/")[2]
     # CFTS names a file KIND-ANIMAL-RUN or ANIMAL-KIND-RUN-FREQUENCY.
-    animal = _field(file.stem, r"^(.*(?:ABR|CAP)-[^-]+)-\d+$") or _field(file.stem, r"^(.+-ABR)-\d")
+    animal = _field(stem, r"^(.*(?:ABR|CAP)-[^-]+)-\d+$") or _field(stem, r"^(.+-ABR)-\d")
     notes.insert(0, "EPL level series; voltages taken as µV, and times from the first sample.")
-    return table(file.name, traces, notes, f"{animal or file.stem} {side[:1].upper()}".strip())
+    raw = recording(file.name, traces, notes)
+    raw.ear = f"{animal or stem} {side[:1].upper()}".strip()
+    return raw
 
 
-def _cfts(file: File, text: str) -> RawTable:
+def _cfts(file: File, text: str) -> Recording:
     name, notes = file.name, list[str]()
     header, data_mark, body = text.partition("\n:DATA")
     if not data_mark:
         raise _lacks(name, ":DATA")
     if "\n:LEVELS:" not in header:
-        raise NotASeries(str(_lacks(name, ":LEVELS:")))  # the suite's other tests look like this
+        raise _lacks(name, ":LEVELS:")  # the suite's other tests look like this
     step = _list(name, header, r"SAMPLE \(.{1,2}sec\):\s*([\d.,]+)")
     if not step or not 0 < step[0] < math.inf:
         raise _lacks(name, "SAMPLE (µsec)")
@@ -135,26 +142,28 @@ def _cfts(file: File, text: str) -> RawTable:
     controls = _list(name, header, r"^:Control:(.*)") or [-math.inf]
     varies = _field(header, r"^:Vary signal level:(.*)").lower()
     if varies == "false" or (not varies and any(level in controls for level in levels)):
-        raise NotASeries(
+        raise InputError(
             f"{name}: this is an EPL masker series: its levels are the masker's, and the stimulus "
             "stays the same. It is not a level series, and has no threshold. Leave it out."
         )
     samples = _samples(name, body, header.count("\n") + 2, len(levels) or 1, "level")
+    sweeps = _list(name, header, r"^:Avgs:([\d; ]*)")
     if levels:
         heard = [math.isfinite(level) and level not in controls for level in levels]
         if not all(heard):
             notes.append(f"dropped {counted(heard.count(False), 'control trace')} without sound.")
         samples, levels = samples[:, heard], np.compress(heard, levels).tolist()
+        sweeps = [n for n, is_heard in zip(sweeps, heard, strict=False) if is_heard]
         if not levels:
-            raise NotASeries(f"{name}: this EPL file holds only controls. Leave it out.")
+            raise InputError(f"{name}: this EPL file holds only controls. Leave it out.")
     exported = not levels or "export" in _field(header, r"^:CHAMBER(.*)").lower()
     mean, difference = _halves(name, samples, step[0], notes, exported)
     time_ms = rescaled(np.arange(len(mean)) * step[0], 1e-3)
     stimulus, side = _field(header, r"SW FREQ:([^\t\n]*)"), _field(header, r"SW EAR: *(\w*)")
-    return _series(file, stimulus, side, levels or [None], time_ms, mean, difference, notes)
+    return _series(file, stimulus, side, levels or [None], time_ms, mean, difference, notes, sweeps)
 
 
-def _fast(file: File, text: str) -> RawTable:
+def _fast(file: File, text: str) -> Recording:
     name = file.name
     header, data_mark, body = text.partition("\n[DATA]")
     titles, _, rows = body.lstrip().partition("\n")
@@ -171,17 +180,22 @@ def _fast(file: File, text: str) -> RawTable:
             )
     labels = [columns[i].removeprefix("Neural_") for i in neural]
     difference = None
-    alternates = _field(header, r"^Stimulus\.Alternate Polarity *=(.*)").lower() != "false"
-    if alternates and columns[len(neural) + 1 :] == [f"CM_{label}" for label in labels]:
+    alternates = _field(header, r"^Stimulus\.Alternate Polarity *=(.*)").lower()
+    if alternates != "false" and columns[len(neural) + 1 :] == [f"CM_{x}" for x in labels]:
         difference = samples[:, len(neural) + 1 :]
     stimulus = _field(header, r"^Frequency \(kHz\)=(.*)")
     side = _field(header, r"^Stimulus\.Destination=(.*)")
     levels, time_ms = _numbers(f"{name}, Neural_", labels), samples[:, 0]
-    return _series(file, stimulus, side, levels, time_ms, samples[:, neural], difference, [])
+    mean, sweeps = samples[:, neural], _list(name, header, r"^Avgs=([\d; ]*)")
+    polarity = "alternating" if alternates == "true" else "unknown"
+    raw = _series(file, stimulus, side, levels, time_ms, mean, difference, [], sweeps, polarity)
+    raw.response = "abr"
+    return raw
 
 
 def decode(file: File, renames: Renames) -> dict[str, RawTable]:
     text = to_utf8(file.name, file.read_bytes())[0].decode()
     raw = (_fast if text.startswith("[") else _cfts)(file, text)
-    raw.last_row_open = not text.endswith("\n")
+    if not text.endswith("\n"):
+        raw.note(OPEN_ROW)
     return {"": raw}

@@ -1,54 +1,122 @@
-"""A folder that a rig wrote: its level series among its side files, and one name for each ear."""
+"""The rigs' files of one study as one table: without copies, and with a name for each ear."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+import re
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from analysis_lib.readers.common.raw import File
+from analysis_lib.readers.common.cells import as_name
+from analysis_lib.readers.common.raw import File, shown
+from analysis_lib.readers.step2_decode.rigs import ears
+from analysis_lib.readers.step2_decode.rigs.traces import Recording, Trace
 
-Parts = dict[str, pd.DataFrame]  # by the name of the file
+_EXPORT_ERROR = 1e-3  # of a trace's largest value: an export has few digits
 
 
-def _same(one: pd.DataFrame, other: pd.DataFrame) -> bool:
-    """Whether two files hold the same traces, to the digits of an export."""
-    if len(one) != len(other) or set(one["fibre"].unique()) != set(other["fibre"].unique()):
+class Entry(NamedTuple):
+    file: File
+    raw: Recording
+    traces: list[Trace]  # those to use
+
+
+def _repeats(copy: Trace, original: Trace | None) -> bool:
+    if original is None or original.voltage_uv.size != copy.voltage_uv.size:
         return False
-    first, second = one["voltage_uv"].to_numpy(), other["voltage_uv"].to_numpy()
-    return np.allclose(first, second, rtol=0, atol=1e-3 * np.abs(first).max())
+    error_uv = np.abs(copy.voltage_uv - original.voltage_uv).max()
+    return bool(error_uv <= _EXPORT_ERROR * np.abs(original.voltage_uv).max())
 
 
-def settle(
-    parts: Parts, ears: Mapping[str, Mapping[str, str]], files: list[File], notes: list[str]
-) -> dict[str, str]:
-    """Leave out copies, tell one subject's files apart, and give the ear of those that share one.
+def _originals(entries: list[Entry]) -> dict[str, Entry]:
+    """For each file that only repeats traces of another, that other. An .arf file is preferred."""
 
-    `ears` has, for each of the rigs' files, `RawTable.ears`.
-    """
-    stems = {file.name: file.stem for file in files}
-    holders: dict[frozenset[str], list[str]] = defaultdict(list)
-    for name, own in ears.items():
-        earlier = holders[frozenset(own)] if any(own) else []
-        if twin := next((other for other in earlier if _same(parts[other], parts[name])), None):
-            notes.append(f"Left out {name}, which holds the same traces as {twin}.")
-            del parts[name]
+    def preference(entry: Entry) -> tuple[bool, int, int]:
+        is_export = entry.file.path.suffix.lower() != ".arf"
+        return is_export, -len(entry.traces), len(entry.file.name)
+
+    originals = {}
+    holders: dict[tuple, list[tuple[Entry, dict[tuple, Trace]]]] = defaultdict(list)
+    for entry in sorted(entries, key=preference):
+        own = {(entry.raw.ear, *trace[:4]): trace for trace in entry.traces}
+        for other, theirs in holders[next(iter(own))]:
+            if all(_repeats(trace, theirs.get(key)) for key, trace in own.items()):
+                originals[entry.file.name] = other
+                break
         else:
-            earlier.append(name)
-    counts = Counter(fibre for name in ears if name in parts for fibre in ears[name])
-    members: dict[str, list[tuple[str, float]]] = defaultdict(list)
-    for name in filter(parts.__contains__, ears):
-        frame, own = parts[name], ears[name]
-        shared = {fibre: f"{stems[name]}/{fibre}" for fibre in own if fibre and counts[fibre] > 1}
-        frame["fibre"] = frame["fibre"].cat.rename_categories(shared)
-        for fibre, ear in own.items():
-            final = shared.get(fibre, fibre) or frame["fibre"].iloc[0]
-            tones = frame.reindex(columns=["freq_khz"])[frame["fibre"] == final].fillna(0)
-            members[ear] += [(final, freq_khz) for freq_khz in tones["freq_khz"].unique()]
-    # A stimulus that comes twice may be another day's, so such files stay apart.
-    return {
-        fibre: ear
-        for ear, found in members.items()
-        if ear and len({freq for _, freq in found}) == len(found) and len(dict(found)) > 1
-        for fibre, _ in found
-    }
+            for key in own:
+                holders[key].append((entry, own))
+    return originals
+
+
+def _name(file: File, fibre: str) -> str:
+    return as_name(file.prefix + fibre if fibre else file.stem)
+
+
+def _members(entry: Entry) -> dict[str, ears.Member]:
+    """The ear that each fibre of a file belongs to, if no other file says otherwise."""
+    file, raw, traces = entry
+    subjects = {trace.fibre: trace.subject for trace in traces}
+    folder, _, stem = file.stem.rpartition("/")
+    place = ears.without_stimulus(f"{folder}/{raw.ear or stem}")
+    members = {}
+    for fibre, subject in subjects.items():
+        alone = len(set(subjects.values())) == 1
+        named, agrees = ears.subject_in(stem, subject) if alone else ("", False)
+        if named and not agrees:
+            raw.note(
+                f"the subject's ID is {shown(subject)}, but the file's name says {shown(named)}. "
+                "Check which is right."
+            )
+        ear = place + fibre.removeprefix(subject) if named else f"{place}/{fibre}".strip("/")
+        stimuli = {trace.freq_khz for trace in traces if trace.fibre == fibre}
+        members[fibre] = ears.Member(as_name(ear or stem), ears.take(stem), stimuli)
+    return members
+
+
+def _response(entry: Entry) -> str:
+    """Whether the file's name, or else its header, calls it a brainstem response or a CAP."""
+    said = {"abr", "cap"}.intersection(re.findall("[a-z]+", entry.file.path.name.lower()))
+    return said.pop() if len(said) == 1 else entry.raw.response
+
+
+def _table(traces: list[Trace]) -> pd.DataFrame:
+    """One sample a row, in the readers' order."""
+    traces = sorted(traces, key=lambda t: (t.fibre, t.freq_khz or np.inf, t.level_db, t.polarity))
+    sizes = [trace.time_ms.size for trace in traces]
+    columns: dict[str, Any] = {}
+    for name in ("fibre", "polarity"):
+        columns[name] = pd.Categorical([getattr(trace, name) for trace in traces]).repeat(sizes)
+    for name in ("freq_khz", "level_db"):
+        values = np.array([getattr(trace, name) for trace in traces], dtype=float)
+        if not np.isnan(values).all():
+            columns[name] = values.repeat(sizes)
+    for name in ("time_ms", "voltage_uv"):
+        columns[name] = np.concatenate([getattr(trace, name) for trace in traces])
+    return pd.DataFrame(columns, copy=False)
+
+
+def joined(entries: list[Entry], notes: list[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table, and the `attrs` that describe its fibres."""
+    originals = _originals(entries)
+    about: dict[str, dict[str, str]] = defaultdict(dict)
+    members: dict[str, ears.Member] = {}
+    names: dict[tuple[str, str], str] = {}
+    traces = []
+    for entry in (entry for entry in entries if entry.file.name not in originals):
+        file = entry.file
+        for fibre, member in _members(entry).items():
+            name = _name(file, fibre)
+            if name in members:  # the files differ in their suffix alone
+                name = f"{file.name}/{fibre}".removesuffix("/")
+            names[file.name, fibre], members[name], about["sources"][name] = name, member, file.name
+            if response := _response(entry):
+                about["responses"][name] = response
+        traces += [trace._replace(fibre=names[file.name, trace.fibre]) for trace in entry.traces]
+    for file, _, own in (entry for entry in entries if entry.file.name in originals):
+        original = originals[file.name].file.name
+        notes.append(f"Left out {file.name}, which repeats the traces of {original}.")
+        about["copies"] |= {_name(file, t.fibre): names[original, t.fibre] for t in own}
+    if entries[0].file.prefix:
+        about["ears"] = ears.settled(members)
+    return _table(traces), dict(about)

@@ -9,7 +9,7 @@ import numpy as np
 from analysis_lib.errors import InputError
 from analysis_lib.readers.common import limits
 from analysis_lib.readers.common.headers import Renames
-from analysis_lib.readers.common.raw import File, RawTable, counted, damaged
+from analysis_lib.readers.common.raw import OPEN_ROW, File, RawTable, counted, damaged
 from analysis_lib.readers.common.schema import VOLTAGE
 from analysis_lib.readers.step2_decode.rigs import biosig
 from analysis_lib.readers.step2_decode.text.encoding import to_utf8
@@ -33,13 +33,14 @@ def _record(place: str, titles: list[str], cells: list[str], scale: float) -> bi
         if {*".,"} <= {*about["Samp. Per."], *"".join(samples)}:
             raise ValueError("its numbers mix points and commas, as thousands marks do")
         names = [t for t in titles if t.endswith(")") and about[t] and not _CURSOR.match(t)]
-        labels = {key: about.get(key, "") for key in ("Sub. Ref-1", "Sub. Ref-2")}
+        first, second, memo = (about.get(f"Sub. {key}", "") for key in ("Ref-1", "Ref-2", "Memo"))
         return biosig.Record(
             about.get("Sub. ID", ""),
-            labels | {"channel": f"channel {about.get('Chan', 1)}"},
+            biosig.labels(first, second, about.get("Chan", "1"), memo),
             biosig.variables(names, [_number(about[name]) for name in names]),
             _number(about.get("O.S. Time") or "0"),
             _number(about["Samp. Per."]),
+            _number(about.get("No. Avgs") or "0"),
             np.array([_number(cell) * scale for cell in samples[:n]]),
         )
 
@@ -69,5 +70,6 @@ def decode(file: File, renames: Renames) -> dict[str, RawTable]:
     raw = biosig.series_table(name, records, f"{_KIND}; voltages converted to µV as exported.")
     if n_above:
         raw.note(f"skipped {counted(n_above, 'row')} above the header.")
-    raw.last_row_open = not text.endswith("\n")
+    if not text.endswith("\n"):
+        raw.note(OPEN_ROW)
     return {"": raw}
