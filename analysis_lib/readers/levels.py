@@ -8,7 +8,7 @@ import pandas as pd
 
 from analysis_lib import parameters
 from analysis_lib.readers.common import headers
-from analysis_lib.readers.common.raw import RawTable
+from analysis_lib.readers.common.raw import RawTable, counted
 from analysis_lib.readers.common.schema import WAVEFORMS
 from analysis_lib.readers.step2_decode.rigs.traces import Trace
 from analysis_lib.readers.step4_convert import constants
@@ -81,9 +81,12 @@ def completed(
         constants.apply(raw, keys, WAVEFORMS, given)
         rows = keys[list(given)].astype(object).replace(np.nan, None).to_dict("records")
         traces = [trace._replace(**row) for trace, row in zip(traces, rows, strict=True)]
-    if any(trace.level_db is None for trace in traces):
+    known = [trace for trace in traces if trace.level_db is not None]
+    if not known:
         raise raw.error("the file does not give level_db. Set the parameter level_db.")
-    return traces
+    if len(known) < len(traces):
+        raw.note(f"dropped {counted(len(traces) - len(known), 'trace')} without a level.")
+    return known
 
 
 def _with_level(raw: RawTable, trace: Trace, given: Unattenuated, one_level: bool) -> Trace:

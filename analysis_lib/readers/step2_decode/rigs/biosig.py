@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis_lib.errors import InputError
+from analysis_lib.readers.common.headers import folded
 from analysis_lib.readers.common.raw import RawTable, listed, shown
 from analysis_lib.readers.step2_decode.rigs.traces import Trace, recording
 
@@ -82,6 +83,17 @@ def _polarities(series: list[Record], varying: list[str]) -> dict[float | None, 
     varying.remove(name)
     first, second = (low, higher[0]) if low >= 0 else (higher[0], low)
     return {first: "condensation", second: "rarefaction"}
+
+
+def _one_spelling(records: list[Record]) -> list[Record]:
+    """A memo that was typed again in another letter case, or with a full stop, is the same."""
+    first: dict[str, str] = {}
+    memos = (record.labels["memo"] for record in records)
+    kept = [first.setdefault(folded(memo).rstrip("."), memo) for memo in memos]
+    return [
+        record._replace(labels=record.labels | {"memo": memo})
+        for record, memo in zip(records, kept, strict=True)
+    ]
 
 
 def _by_attenuation(records: list[Record]) -> list[Record]:
@@ -172,7 +184,7 @@ def series_table(name: str, records: list[Record], about: str) -> RawTable:
     if any(record.variables.get(_named(record, "freq")) == 100 for record in records):
         notes.append("took the frequency 100 Hz for a click.")
     for subject in _grouped(records, lambda record: record.subject):
-        subject = _by_attenuation(subject)
+        subject = _by_attenuation(_one_spelling(subject))
         apart = _varying(subject, "labels")
         if apart:
             notes.append(f"kept apart the records of one subject that differ in {listed(apart)}.")

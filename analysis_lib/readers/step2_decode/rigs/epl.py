@@ -111,7 +111,7 @@ def _series(
     if difference is not None and difference.any():
         versions = {"condensation": mean + difference, "rarefaction": mean - difference}
     sweeps = sweeps if len(sweeps) == len(levels) else [0] * len(levels)
-    recorded = mean.any(axis=0).tolist()
+    recorded = [bool(column.any()) for column in mean.T]
     traces = [
         Trace("", freq_khz, level, label, time_ms, voltages[:, at], recorded[at], sweeps[at])
         for at, level in enumerate(levels)

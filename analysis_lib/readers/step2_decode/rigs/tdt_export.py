@@ -53,7 +53,7 @@ def decode(file: File, renames: Renames) -> dict[str, RawTable]:
     records, titles, scale, n_above = [], list[str](), 1.0, 0
     with damaged(name, _KIND):
         for row, cells in enumerate(csv.reader(io.StringIO(text), delimiter=separator), 1):
-            if "Samp. Per." in (stripped := [cell.strip() for cell in cells]):
+            if "Samp. Per." in (stripped := [c.replace("\xa0", " ").strip() for c in cells]):
                 # An export that was appended to has a header for each part.
                 at = next((i for i, cell in enumerate(stripped) if cell.startswith("Data(")), 0)
                 unit = stripped[at][5:].partition(")")[0].lower().replace("µ", "u")

@@ -53,6 +53,11 @@ def test_channels_and_other_settings_are_never_pooled(save, change, names):
     assert set(read_waveforms(path)["fibre"]) == names
 
 
+def test_a_memo_typed_again_in_another_way_is_the_same(save):
+    frame = read_waveforms(save(record(60, memo="left ear"), record(60, memo="Left  ear.")))
+    assert (set(frame["fibre"]), len(frame)) == ({"m1"}, 20)
+
+
 def test_repeats_weigh_as_their_sweeps_but_polarities_the_same(save):
     repeats = [record(60, sweeps=500), record(60, size=43, sweeps=12)]
     mean = (500 + 43 * 12) / 512 * 60 * WAVE
@@ -130,6 +135,12 @@ def test_an_export_may_have_rows_above_its_header_and_typeset_minus_signs(write,
     frame = read_waveforms(write(above + text.replace(";-", ";−")))
     assert frame.equals(read_waveforms(write(text)))
     assert "above the header" in notes(frame)
+
+
+def test_non_breaking_spaces_in_an_exports_header_lose_no_sweeps(write):
+    text = export([record(60), record(60, size=9, sweeps=4)]).decode()
+    clean = read_waveforms(write(text))
+    assert read_waveforms(write(text.replace("No. Avgs", "No.\xa0Avgs"))).equals(clean)
 
 
 def test_a_thousands_mark_in_an_export_is_no_decimal_comma(write, refusal):
