@@ -14,7 +14,10 @@ docs/cohorts.md.
 
 import itertools
 import math
+import os
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
@@ -25,6 +28,7 @@ from weakref import WeakSet
 import joblib
 import numpy as np
 import pandas as pd
+import psutil
 from joblib.parallel import ParallelBackendBase
 from tqdm import tqdm
 
@@ -67,8 +71,6 @@ class _Cluster(ParallelBackendBase):
         self._futures.add(future)
         future.add_done_callback(callback)
         return future
-
-    apply_async = submit  # its name before joblib 1.5
 
     def retrieve_result_callback(self, out: Any) -> Any:
         return out.result()
@@ -131,6 +133,20 @@ def _connected(address: object, timeout_s: float) -> Iterator[Any]:
         client.close()
 
 
+def _end_with(owner: int) -> None:
+    """End this worker when the process that it works for is gone, however that ended."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent and psutil.pid_exists(
+            owner
+        ):  # Windows never changes the first
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 @contextmanager
 def workers(jobs: int = 1, scheduler: str | None = None, *, timeout_s: float = 20) -> Iterator[str]:
     """Choose where `by_fibre`, `sweep` and any other joblib call run. Gives the place in words.
@@ -144,7 +160,8 @@ def workers(jobs: int = 1, scheduler: str | None = None, *, timeout_s: float = 2
     timeout_s = parameters.number(timeout_s, "timeout_s", low=0.01)
     if str(scheduler).strip().lower() in ("", "none"):
         jobs = joblib.cpu_count() if jobs == -1 else jobs
-        with joblib.parallel_config(backend="loky", n_jobs=jobs, max_nbytes=None):
+        watched = {"initializer": _end_with, "initargs": (os.getpid(),)}
+        with joblib.parallel_config(backend="loky", n_jobs=jobs, max_nbytes=None, **watched):
             yield "in this process" if jobs == 1 else f"on {jobs} local processes"
         return
     with (

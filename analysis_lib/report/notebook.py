@@ -1,8 +1,6 @@
 """`Report`, the one object through which a notebook writes its output."""
 
 import base64
-import os
-import shutil
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -13,9 +11,21 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from analysis_lib import parameters, paths, printed, recordings
-from analysis_lib.errors import ask, unknown
-from analysis_lib.report import claims, conclusions, figures, fingerprint, plotted, provenance
-from analysis_lib.report.tables import show, show_folded, write_csv
+from analysis_lib.errors import unknown
+from analysis_lib.report import (
+    claims,
+    conclusions,
+    figures,
+    fingerprint,
+    plotted,
+    provenance,
+    scratch,
+)
+from analysis_lib.report.folder import as_csv
+from analysis_lib.report.live import LiveRun, output_folder
+from analysis_lib.report.private import Censor
+from analysis_lib.report.settings import Settings
+from analysis_lib.report.tables import show, show_folded
 
 __all__ = ["Report"]
 
@@ -41,16 +51,37 @@ class Report:
         self._data_basis = parameters.choice(data_basis, "data_basis", ("measured", "simulated"))
         answer = parameters.choice(parameters.literal(stamp), "stamp", ("False", "True", "0", "1"))
         self._stamps_input = answer in ("True", "1")
-        self.folder = Path(os.environ.get("NERVEBOOK_OUT") or Path("results") / name).absolute()
+        self.folder = output_folder(name)
         self.paper = printed.load(name) if name in printed.names() else printed.Table()
+        self._settings = Settings(name)
+        self._inputs: dict[Path, str] = {}
+        self._input_stamp: tuple[str, str] | None = None
+        self._start_run()
+
+    def _start_run(self) -> None:
+        self._run = LiveRun(self.folder, self.name)
         self._figures: dict[str, dict[str, str]] = {}
         self._claims: dict[str, dict[str, str]] = {}
         self._reasons: dict[str, str] = {}
-        self._inputs: dict[Path, str] = {}
-        self._files: set[str] = set()
         self._notes: list[str] = []
         self._statuses: Counter[str] = Counter()
-        self._input_stamp: tuple[str, str] | None = None
+        self._has_read = False  # until it has, the inputs are those that the kernel still holds
+
+    def _follow_parameters(self, *, other_data: bool = False) -> None:
+        """Cells that are run again by hand, with other parameters or data, make another run."""
+        if scratch.is_hidden(self.folder):  # under `nervebook run`, no cell is run again
+            return
+        finished, begun = self._run.finished, bool(self._run.files)
+        changed = self._settings.update(any_cell=finished or not begun)
+        if (changed and begun) or (other_data and finished):
+            self._start_run()
+            self.note(
+                "The parameters or data changed, but not every cell was run again. "
+                "Run All to be sure that all results follow from them."
+            )
+
+    def _public(self, text: str) -> str:
+        return Censor(self._settings.values, {path.parent for path in self._inputs}).text(text)
 
     def source(self, data_path: str | Path | pd.DataFrame) -> str | Path | pd.DataFrame:
         """What to hand to a reader: `data_path`, or the file that "example:NAME" stands for."""
@@ -64,11 +95,15 @@ class Report:
 
         This settles the basis "input": `simulated` for an example file, else `data_basis`.
         """
-        ask(source)
         is_table = isinstance(source, pd.DataFrame)
         about = source.attrs if isinstance(source, pd.DataFrame) else {"files": list(source)}
-        for path in map(Path, about.get("files", [])):
-            self._inputs[path.absolute()] = provenance.checksum(path)
+        data, sheets = (
+            {path.absolute(): provenance.checksum(path) for path in map(Path, about.get(key, []))}
+            for key in ("files", "study_files")
+        )
+        self._follow_parameters(other_data=not (data | sheets).items() <= self._inputs.items())
+        self._inputs = (self._inputs if self._has_read else {}) | data
+        self._has_read = True
         examples = {provenance.checksum(path) for path in paths.EXAMPLES.glob("*.csv")}
         simulated = not examples.isdisjoint(self._inputs.values())
         names = [entry["file"] for entry in provenance.inputs(self._inputs)]
@@ -77,8 +112,7 @@ class Report:
         if public := recordings.credits_for(self._inputs.values()):
             credit = f"{credit}. {public}"
         self._input_stamp = "simulated" if simulated else self._data_basis, credit
-        for path in map(Path, about.get("study_files", [])):
-            self._inputs[path.absolute()] = provenance.checksum(path)
+        self._inputs |= sheets
         if simulated and not self._stamps_input:
             self._stamps_input = True
             self.note("The figures keep their stamps, because the data are a simulated example.")
@@ -89,6 +123,8 @@ class Report:
 
     def note(self, text: str) -> None:
         """Say what was assumed or left out. `nervebook run` and its page repeat it."""
+        self._follow_parameters()
+        text = self._public(text)
         print(text)
         if text not in self._notes:
             self._notes.append(text)
@@ -107,6 +143,7 @@ class Report:
         `basis` is one word, several joined by "+", or a mapping such as {"AB": "simulated",
         "C": "model"}. A `measured` figure needs a `credit`.
         """
+        self._follow_parameters()
         name, stamped = str(number), True
         if isinstance(basis, str) and "input" in basis:
             stamped = self._stamps_input
@@ -124,23 +161,26 @@ class Report:
             note = f"{note} ({parts})"
         data = f"{figures.file_stem(name)}.data.csv"
         numbers = plotted.numbers(figure)
-        write_csv(numbers, self._path(data))
         if stamped:
-            figures.stamp(figure, basis, heading=heading, credit=credit)
+            figures.stamp(figure, basis, heading=heading, credit=self._public(credit))
         stem, png = figures.file_stem(name), figures.as_png(figure)
-        self._path(f"{stem}.png").write_bytes(png)
+        files = {data: as_csv(numbers), f"{stem}.png": png}
         file = f"{stem}.{self.figure_format}"
         if self.figure_format != "png":
-            self._path(file).write_bytes(figures.as_vector(figure, self.figure_format))
-        row = name, bases[0], file, note, data
+            files[file] = figures.as_vector(figure, self.figure_format)
+        row = name, bases[0], file, self._public(note), data
         self._figures[name] = dict(zip(figures.COLUMNS, row, strict=True))
+        if self._run.finished:
+            files["figures.csv"] = as_csv(self._figure_table())
+        self._save(files)
         text = f"<Figure {name}: {' + '.join(bases)}>"
         bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": text}
         fingerprint.show(f"Figure {name}", numbers, bundle)
 
     def not_drawn(self, number: int | str, *, note: str) -> None:
         """Account for a figure that cannot be drawn; `note` says what is missing."""
-        name = str(number)
+        self._follow_parameters()
+        name, note = str(number), self._public(note)
         self._figures[name] = {"figure": name, "basis": "not drawn", "file": "", "note": note}
         print(f"Figure {name} is not drawn. {note}")
 
@@ -161,6 +201,7 @@ class Report:
         the claim is inconclusive unless all give one verdict. It is also inconclusive if its
         tolerance accepts half the printed value, or the `rival` value that it should rule out.
         """
+        self._follow_parameters()
         specs = self.paper.get("claims", {})
         if key not in specs:
             raise unknown("claim", key, specs)
@@ -195,8 +236,8 @@ class Report:
 
     def results(self, table: pd.DataFrame, name: str = "results") -> None:
         """Write a table as NAME.csv."""
+        self._follow_parameters()
         file = f"{figures.file_stem(name)}.csv"
-        write_csv(table, self._path(file))
         fingerprint.show(file, table)
         if name == "results" and "status" in table:
             self._statuses = Counter(map(str, table["status"]))
@@ -204,9 +245,11 @@ class Report:
             statuses = dict(Counter(map(str, table["status"])).most_common())
             for text in provenance.tally(statuses, f"{name}.csv"):
                 self.note(text)
+        self._save({file: as_csv(table)})
 
     def study(self, tables: Mapping[str, pd.DataFrame]) -> None:
         """Show how an analysis's groups differ, if it compared any, and write methods.md."""
+        self._follow_parameters()
         if "comparison" in tables:
             from analysis_lib.plots.comparison import differences
 
@@ -218,22 +261,22 @@ class Report:
             print(
                 f"comparison.csv has {len(table)} rows, for {table['measure'].nunique()} measures."
             )
-        text = tables["results"].attrs["methods"]
+        text = self._public(tables["results"].attrs["methods"])
         if self._input_stamp and self._input_stamp[0] == "simulated":
             text = f"The data were simulated, not recorded. {text}"
         if public := recordings.credits_for(self._inputs.values()):
             text = f"{text}\n- Data: {public}"
-        self._path("methods.md").write_text(f"# Methods\n\n{text}\n", "utf-8", newline="\n")
+        self._save({"methods.md": f"# Methods\n\n{text}\n".encode()})
         paragraph = text.partition("\n")[0]
         display({"text/markdown": f"> {paragraph}", "text/plain": paragraph}, raw=True)
 
     def finish(self) -> None:
         """Write figures.csv, claims.csv and run.json, and show the claims."""
+        self._follow_parameters()
         numbered = map(str, range(1, self.paper.get("paper", {}).get("figures", 0) + 1))
         if missing := [number for number in numbered if number not in self._figures]:
             self.note(f"The paper's figures that this run leaves out: {', '.join(missing)}.")
-        rows = sorted(self._figures.values(), key=_paper_order)
-        self.results(pd.DataFrame(rows, columns=figures.COLUMNS), "figures")
+        self.results(self._figure_table(), "figures")
         if self._claims:
             table = pd.DataFrame(self._claims.values())
             self.results(table, "claims")
@@ -244,6 +287,13 @@ class Report:
                 f"{agree} agree, {differ} differ, {undecided} inconclusive."
             )
             show_folded(table[list(claims.COLUMNS)], summary)
+        self._save({}, finish=True)
+
+    def _figure_table(self) -> pd.DataFrame:
+        rows = sorted(self._figures.values(), key=_paper_order)
+        return pd.DataFrame(rows, columns=figures.COLUMNS)
+
+    def _save(self, files: dict[str, bytes], *, finish: bool = False) -> None:
         record: dict[str, object] = {
             "notebook": self.name,
             "versions": provenance.versions(),
@@ -251,21 +301,8 @@ class Report:
         }
         remarks = {"notes": self._notes, "statuses": dict(self._statuses.most_common())}
         record |= {"reasons": self._reasons} if self._reasons else {}
-        provenance.write(self.folder, {**record, **remarks, "files": sorted(self._files)})
-
-    def _keep_earlier(self) -> None:
-        """Outside `nervebook run`, only other data can be noticed: parameters are not known."""
-        before = provenance.read(self.folder)
-        if before and not provenance.checksums(before) >= set(self._inputs.values()):
-            kept = shutil.copytree(self.folder, provenance.place_to_keep(self.folder))
-            print(f"The earlier results are kept in {os.path.relpath(kept)}")
-
-    def _path(self, file: str) -> Path:
-        if not self._files and not os.environ.get("NERVEBOOK_OUT"):
-            self._keep_earlier()
-        self.folder.mkdir(parents=True, exist_ok=True)
-        self._files.add(file)
-        return self.folder / file
+        record |= remarks | {"files": []} | self._settings.described()
+        self._run.save(files, record, finish=finish)
 
 
 def _paper_order(row: dict[str, str]) -> float:

@@ -5,17 +5,19 @@ import json
 import math
 import os
 import platform
+import re
 from collections import Counter
 from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from analysis_lib import __version__
+from analysis_lib.report import private
 
 FILE = "run.json"
 FORMAT = 1
-EARLIER = "earlier-runs"
 
 
 def checksum(path: Path) -> str:
@@ -24,18 +26,15 @@ def checksum(path: Path) -> str:
 
 
 def inputs(sums: Mapping[Path, str]) -> list[dict[str, str]]:
-    """Each `file` by as much of its path as tells it from the others, and the `folder` above."""
+    """Each `file` by as much of its path as tells it from the others, and its checksum."""
     parts = {path: Path(os.path.abspath(path)).parts[1:] for path in sums}
     longest = max(map(len, parts.values()), default=0)
     tails = Counter(p[-n:] for p in set(parts.values()) for n in range(1, len(p) + 1))
     entries = {}
     for path, own in parts.items():
         n = next((n for n in range(1, len(own)) if tails[own[-n:]] == 1), longest)
-        entries[own] = {
-            "file": "/".join(own[-n:]),
-            "folder": "".join(own[-n - 1 : -n]),
-            "sha256": sums[path],
-        }
+        shown = private.anonymous_parts(os.path.abspath(path))[-min(n, len(own)) :]
+        entries[own] = {"file": "/".join(shown), "sha256": sums[path]}
     return list(entries.values())
 
 
@@ -43,14 +42,7 @@ def checksums(record: dict[str, Any]) -> set[str]:
     return {entry["sha256"] for entry in record.get("inputs", [])}
 
 
-def place_to_keep(folder: Path) -> Path:
-    """A free name for the results in `folder`, one level down, where no page counts them."""
-    home = folder.with_name(EARLIER)
-    home.mkdir(exist_ok=True)
-    taken = (path.name.removeprefix(f"{folder.name}-") for path in home.iterdir())
-    return home / f"{folder.name}-{max((int(n) for n in taken if n.isdecimal()), default=0) + 1}"
-
-
+@cache
 def versions() -> dict[str, str]:
     found = {name: version(name) for name in ("numpy", "scipy", "pandas", "xarray", "matplotlib")}
     return {
@@ -60,20 +52,28 @@ def versions() -> dict[str, str]:
     }
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """`value` as JSON can hold it; what it cannot is written as Python."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if type(value).__module__ == "numpy" and hasattr(value, "tolist"):
+        value = value.tolist()
     if isinstance(value, dict):
-        return {k if isinstance(k, str) else repr(k): _plain(v) for k, v in value.items()}
+        return {k if isinstance(k, str) else repr(k): plain(v) for k, v in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return repr(value) if isinstance(value, float) and not math.isfinite(value) else value
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else repr(value)
+    if isinstance(value, str | int | None):
+        return value
+    return re.sub(r" at 0x\w+", "", repr(value))  # a function's address varies from run to run
 
 
-def write(folder: Path, record: dict[str, Any]) -> None:
-    text = json.dumps(
-        _plain({"format": FORMAT, **record}), indent=1, ensure_ascii=False, default=repr
-    )
-    (folder / FILE).write_text(text + "\n", encoding="utf-8", newline="\n")
+def encoded(record: dict[str, Any]) -> bytes:
+    """The content of run.json, with nothing private in it."""
+    record = plain({"format": FORMAT, **record})
+    record = private.Censor(record.get("parameters", {})).record(record)
+    return (json.dumps(record, indent=1, ensure_ascii=False) + "\n").encode()
 
 
 def read(folder: Path) -> dict[str, Any]:
@@ -97,4 +97,6 @@ def tally(statuses: Mapping[str, int], file: str) -> list[str]:
 
 def remarks(record: dict[str, Any]) -> list[str]:
     """What a user should read before the numbers: the notes, and the rows that are not `ok`."""
-    return [*record.get("notes", []), *tally(record.get("statuses", {}), "results.csv")]
+    unfinished = ["This run has not finished."] * bool(record.get("unfinished"))
+    statuses = tally(record.get("statuses", {}), "results.csv")
+    return [*unfinished, *record.get("notes", []), *statuses]

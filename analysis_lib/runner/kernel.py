@@ -17,9 +17,12 @@ from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import ensure_event_loop
 from nbformat import NotebookNode
 
+from analysis_lib import recordings
 from analysis_lib.errors import InputError
-from analysis_lib.runner import forking
-from analysis_lib.runner.catalogue import INJECTED, Notebook
+from analysis_lib.report import provenance
+from analysis_lib.report.private import Censor
+from analysis_lib.report.sources import INJECTED, Notebook
+from analysis_lib.runner import forking, sharing
 
 logging.getLogger("papermill").setLevel(logging.CRITICAL)
 
@@ -88,6 +91,10 @@ class Kernels:
                 raise NotebookFailed(_death(error, _text_of(log), state)) from None
             finally:
                 loop.close()
+                censor = Censor(
+                    provenance.plain(notebook.used(values)), [folder, recordings.home()]
+                )
+                sharing.make_shareable(state["notebook"], censor)
                 nbformat.write(state["notebook"], executed)
         return executed
 
@@ -137,6 +144,8 @@ def _with_values(notebook: Notebook, values: dict[str, Any]) -> NotebookNode:
     except (ValueError, nbformat.ValidationError) as error:
         raise InputError(f"{notebook.path} is not a Jupyter notebook ({error}).") from None
     node.metadata.pop("papermill", None)
+    for cell, read in zip(node.cells, notebook.cells, strict=True):
+        cell.source = read["source"]  # with the paths that an executed notebook does not show
     if values:
         node.cells = [cell for cell in node.cells if INJECTED not in cell.metadata.get("tags", [])]
         place = ["parameters" in cell.metadata.get("tags", []) for cell in node.cells].index(True)

@@ -1,6 +1,6 @@
 """`nervebook run`: notebooks side by side, each into a folder of its own."""
 
-import shutil
+import os
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -12,9 +12,10 @@ from tqdm import tqdm
 
 from analysis_lib import recordings
 from analysis_lib.errors import InputError
-from analysis_lib.report import provenance
-from analysis_lib.runner import catalogue, folders
-from analysis_lib.runner.catalogue import Notebook
+from analysis_lib.report import ledger, provenance, scratch
+from analysis_lib.report.folder import Folder, write_shared
+from analysis_lib.report.sources import Notebook
+from analysis_lib.runner import catalogue
 from analysis_lib.runner.kernel import Kernels, NotebookFailed
 from analysis_lib.site import pages
 
@@ -35,14 +36,21 @@ def run(
     notebooks = [notebook for notebook in notebooks if notebook.name not in lacking]
     out = out.absolute()
     for notebook in notebooks:
-        folders.check_replaceable(out / notebook.name)
+        _check_is_output(out / notebook.name)
     out.mkdir(parents=True, exist_ok=True)
     done = _side_by_side(notebooks, values, out, jobs, replace)
     if done:
-        print(f"Open {pages.write(out)}")
+        print(f"Open {pages.write(out, replace=replace)}")
     if lacking:
         print(f"Not run: {', '.join(lacking)}. {recordings.not_here(datasets)}")
     return done, len(notebooks) - len(done)
+
+
+def _check_is_output(target: Path) -> None:
+    is_ours = provenance.read(target) or ledger.read(target)
+    is_empty = target.is_dir() and not any(target.iterdir())
+    if os.path.lexists(target) and not (is_ours or is_empty):
+        raise InputError(f"{target} exists and is not Nervebook's output. Choose another --out.")
 
 
 def _side_by_side(
@@ -67,12 +75,10 @@ def _side_by_side(
             for count, future in enumerate(as_completed(futures), 1):
                 notebook, place = futures[future], f"[{count}/{len(queue)}]"
                 try:
-                    seconds, kept = future.result()
+                    seconds, said = future.result()
                     bar.write(f"{place} {notebook.name} done in {seconds:.0f} s")
-                    if kept:
-                        bar.write(f"  The earlier results are kept in {kept}")
                     done.append(notebook)
-                    for remark in provenance.remarks(provenance.read(out / notebook.name)):
+                    for remark in said:
                         bar.write(f"  {remark}")
                 except (NotebookFailed, InputError, OSError) as error:
                     bar.write(f"{place} {notebook.name} failed: {error}", file=sys.stderr)
@@ -87,31 +93,28 @@ def _side_by_side(
 
 def _one(
     kernels: Kernels, notebook: Notebook, values: dict[str, Any], out: Path, replace: bool
-) -> tuple[float, Path | None]:
+) -> tuple[float, list[str]]:
+    """Run and publish one notebook. Returns the seconds that it took, and what to tell the user."""
     start = time.perf_counter()
     failed = out / f"{notebook.name}.failed.ipynb"
-    with folders.staging(out / notebook.name) as folder:
+    with scratch.hidden(out) as folder:
         try:
             executed = kernels.execute(notebook, values, folder)
         except NotebookFailed as error:
             if kernels.stopped.is_set() or not (folder / notebook.path.name).exists():
                 raise
-            shutil.copy(folder / notebook.path.name, failed)
-            raise NotebookFailed(f"{error}\n  The notebook up to there is {failed}") from None
-        pages.render_notebook(executed, title=notebook.title)
+            with scratch.turn(out):
+                said = write_shared(out, {failed.name: (folder / notebook.path.name).read_bytes()})
+            lines = [str(error), f"The notebook up to there is {failed}", *said]
+            raise NotebookFailed("\n  ".join(lines)) from None
+        pages.render_notebook(executed, title=Notebook(executed).title)
         record = provenance.read(folder) or {"versions": provenance.versions(), "inputs": []}
-        used, declared = notebook.used(values), notebook.parameters
-        record |= {
-            "notebook": notebook.name,
-            "title": notebook.title,
-            "shelf": notebook.shelf,
-            "parameters": used,
-            "changed": sorted(
-                k for k in used if k not in declared or used[k] != declared[k].default
-            ),
-            "files": sorted(path.name for path in folder.iterdir() if path.name != provenance.FILE),
-        }
-        provenance.write(folder, record)
-        kept = folders.publish(folder, out / notebook.name, replace=replace)
-    failed.unlink(missing_ok=True)
-    return time.perf_counter() - start, kept
+        record.pop("unfinished", None)  # a notebook need not call `finish`
+        record["notebook"] = notebook.name
+        record["files"] = sorted(set(os.listdir(folder)) - {provenance.FILE})
+        record |= notebook.described(notebook.used(values))
+        (folder / provenance.FILE).write_bytes(provenance.encoded(record))
+        said = Folder(out / notebook.name, notebook.name).publish(folder, replace=replace)
+    with scratch.turn(out):
+        said += write_shared(out, {failed.name: None}, replace=replace)
+    return time.perf_counter() - start, said + provenance.remarks(record)

@@ -8,7 +8,8 @@ from typing import Any
 from analysis_lib import printed
 from analysis_lib.report import conclusions, provenance
 from analysis_lib.report.claims import COLUMNS
-from analysis_lib.runner.catalogue import SHELVES
+from analysis_lib.report.private import Censor
+from analysis_lib.report.sources import SHELVES
 
 _JUDGED_BY = {*COLUMNS, "conclusion_key"}
 _UNCOUNTED = (
@@ -29,6 +30,9 @@ def collect(out: Path) -> list[dict[str, Any]]:
     found = []
     for folder in sorted(out.iterdir()):
         if not folder.name.startswith(".") and (record := provenance.read(folder)):
+            censor = Censor(record.get("parameters", {}))  # a stored run may show its paths
+            record = censor.record(record)
+            figures = _rows(folder / "figures.csv")
             claims = sorted(
                 _rows(folder / "claims.csv"), key=lambda c: c.get("verdict") != "differs"
             )
@@ -40,7 +44,9 @@ def collect(out: Path) -> list[dict[str, Any]]:
                     **record,
                     "name": folder.name,
                     "files": [file for file in record["files"] if (folder / file).is_file()],
-                    "figures": _rows(folder / "figures.csv"),
+                    "figures": [
+                        row | {"note": censor.text(row.get("note") or "")} for row in figures
+                    ],
                     "claims": claims,
                     "counted": counted,
                     "remarks": provenance.remarks(record) + [_UNCOUNTED] * (not counted),

@@ -1,5 +1,6 @@
 """index.html and README.md of a run, and each notebook as HTML. None of them needs a network."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,14 @@ from markupsafe import Markup, escape
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from analysis_lib.report import conclusions, provenance
+from analysis_lib.report import conclusions, earlier, ledger, scratch
 from analysis_lib.report.basis import BASES
 from analysis_lib.report.claims import KINDS, TESTS
-from analysis_lib.report.tables import write_csv
+from analysis_lib.report.folder import PAGES, SIGN, as_csv, is_signed, write_shared
 from analysis_lib.site import outputs
 
-_MARK = "<!-- Written by nervebook run; edits will be lost. -->"
+_MARK = f"{SIGN}. -->"
+_LISTED = 10  # earlier runs
 
 
 def _math(latex: str, display: str) -> str:
@@ -106,11 +108,10 @@ def fill(text: str, block: str, content: str) -> str:
     return re.sub(between, lambda _: f"\n{content}", text, count=1, flags=re.DOTALL)
 
 
-def _ours(path: Path, sign: str) -> Path:
-    """`path`, unless a file of the user's own has that name."""
-    if path.exists() and sign.encode() not in path.read_bytes()[:200]:
-        return path.with_name(f"nervebook-{path.name}")
-    return path
+def _free_name(path: Path, sign: str) -> str:
+    """The name of `path`, unless a file of the user's own has it."""
+    is_theirs = os.path.lexists(path) and not (is_signed(path, sign) or ledger.is_ours(path))
+    return f"nervebook-{path.name}" if is_theirs else path.name
 
 
 def overview(out: Path) -> dict[str, Any]:
@@ -119,21 +120,35 @@ def overview(out: Path) -> dict[str, Any]:
     return {"outputs": found, "papers": outputs.papers(found), **outputs.totals(found)}
 
 
-def write(out: Path) -> Path:
-    """Present every notebook folder in `out`, conclusions first; return the page to open."""
-    values = overview(out)
-    kept = out / provenance.EARLIER
-    values["earlier"] = outputs.collect(kept) if kept.is_dir() else []
-    rows = [row for paper in values["papers"] for row in paper["conclusions"]]
-    table = _ours(out / "conclusions.csv", ",".join(conclusions.COLUMNS))
-    write_csv(pd.DataFrame(rows, columns=conclusions.COLUMNS), table)
+def _earlier_runs(out: Path) -> list[dict[str, Any]]:
+    """The kept runs, the latest first."""
+    kept = out / earlier.FOLDER
+    found = outputs.collect(kept) if kept.is_dir() else []
+    return sorted(found, key=lambda run: -(kept / run["name"] / "run.json").stat().st_mtime)
+
+
+def _add_conclusions(out: Path, values: dict[str, Any]) -> None:
+    """Open each notebook's page with its verdicts, unless the user may have edited it."""
     for output in values["outputs"]:
         page = out / output["name"] / f"{output['name']}.html"
-        if (own := outputs.conclusions_of(output, values["papers"])) and page.is_file():
+        if (own := outputs.conclusions_of(output, values["papers"])) and ledger.is_ours(page):
             block = render("conclusions.html", rows=own)
-            text = fill(page.read_text(encoding="utf-8", errors="replace"), "conclusions", block)
-            page.write_text(text, encoding="utf-8", newline="\n")
-    written = {name: _ours(out / name, _MARK) for name in ("index.html", "README.md")}
-    for name, path in written.items():
-        path.write_text(render(name, table=table.name, **values), encoding="utf-8", newline="\n")
-    return written["index.html"]
+            page.write_bytes(fill(page.read_bytes().decode(), "conclusions", block).encode())
+            ledger.enter(page.parent, [page.name])
+
+
+def write(out: Path, *, replace: bool = False) -> Path:
+    """Present every notebook folder in `out`, conclusions first; return the page to open."""
+    with scratch.turn(out):
+        values = overview(out)
+        _add_conclusions(out, values)
+        rows = [row for paper in values["papers"] for row in paper["conclusions"]]
+        table = _free_name(out / "conclusions.csv", ",".join(conclusions.COLUMNS))
+        values |= {"table": table, "earlier": _earlier_runs(out)[:_LISTED]}
+        files: dict[str, bytes | None] = {
+            _free_name(out / name, SIGN): render(name, **values).encode() for name in PAGES
+        }
+        files[table] = as_csv(pd.DataFrame(rows, columns=conclusions.COLUMNS))
+        for line in write_shared(out, files, replace=replace):
+            print(line)
+    return out / next(iter(files))

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from analysis_lib.runner import catalogue
+from analysis_lib.report import sources
 from analysis_lib.site import outputs, pages
 
 SHELVES = {
@@ -20,7 +20,7 @@ def text(figures: Path) -> str:
 
 def update(readme: Path, figures: Path) -> None:
     page = pages.fill(readme.read_text(encoding="utf-8"), "scoreboard", text(figures))
-    listed = pages.render("notebooks.md", notebooks=catalogue.shipped(), SHELVES=SHELVES)
+    listed = pages.render("notebooks.md", notebooks=sources.shipped(), SHELVES=SHELVES)
     page = pages.fill(page, "notebooks", listed)
     readme.write_text(page, encoding="utf-8", newline="\n")
 

@@ -8,11 +8,12 @@ from analysis_lib.report import Report, provenance
 def test_files_of_one_name_are_told_apart_without_their_whole_path():
     paths = ["/lab/cat1/day/u.csv", "/lab/cat2/day/u.csv", "/lab/cat2/day/v.csv"]
     found = provenance.inputs(dict.fromkeys(map(Path, paths), "same content"))
-    assert [(entry["folder"], entry["file"]) for entry in found] == [
-        ("lab", "cat1/day/u.csv"),
-        ("lab", "cat2/day/u.csv"),
-        ("day", "v.csv"),
-    ]
+    assert [entry["file"] for entry in found] == ["cat1/day/u.csv", "cat2/day/u.csv", "v.csv"]
+
+
+def test_files_in_two_peoples_homes_do_not_name_them():
+    found = provenance.inputs({Path("/home/ann/u.csv"): "a", Path("/home/bo/u.csv"): "b"})
+    assert found == [{"file": "…/u.csv", "sha256": "a"}, {"file": "…/u.csv", "sha256": "b"}]
 
 
 def test_a_notebook_run_by_hand_keeps_the_results_of_other_data(tmp_path, monkeypatch, capsys):

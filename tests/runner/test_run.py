@@ -7,8 +7,10 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from functools import partial
 
+import psutil
 import pytest
 
 from analysis_lib.cli import main
@@ -87,9 +89,56 @@ def test_an_interrupted_run_stops_its_kernel_and_leaves_earlier_output(tiny, how
         "index.html",
         "README.md",
         "conclusions.csv",
+        ".checksums.json",
     }
     with pytest.raises(ProcessLookupError):
         os.kill(int((tiny / "pid").read_text()), 0)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="POSIX signals")
+@pytest.mark.parametrize(
+    ("program", "how"),
+    [("run", "SIGINT"), ("run", "SIGTERM"), ("run", "SIGKILL"), ("papermill", "SIGKILL")],
+)
+def test_no_worker_or_hidden_folder_outlives_an_ended_run(tiny, program, how):
+    how = getattr(signal, how)
+    action = """\
+from analysis_lib import parallel
+def wait(n):
+    pathlib.Path(f"working-{n}").touch()
+    time.sleep(600)
+with parallel.workers(2):
+    parallel.sweep(wait, n=range(4))
+"""
+    command = {
+        "run": ["analysis_lib", "run", "tiny.ipynb"],
+        "papermill": ["papermill", "tiny.ipynb", "done.ipynb", "-k", "python3"],
+    }[program]
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    command = [sys.executable, "-m", *command, "-p", "action", action]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, preexec_fn=heed) as process:
+        while process.poll() is None and len(list(tiny.glob("working-*"))) < 2:
+            time.sleep(0.1)
+        family = psutil.Process(process.pid).children(recursive=True)
+        if (program, how) == ("run", signal.SIGKILL):  # another run leaves a living one alone
+            assert main(["run", "tiny.ipynb"]) == 0
+            assert len(list(tiny.glob("results/.*/seen.txt"))) == 1
+        process.send_signal(how)
+    for _ in range(600):
+        if not (left := list(filter(is_working, family))):
+            break
+        time.sleep(0.1)
+    for survivor in left:
+        survivor.kill()
+    assert len(family) >= 3 and not left
+    assert main(["run", "tiny.ipynb"]) == 0
+    assert not [path for path in tiny.glob("results/.*") if path.is_dir()]
+
+
+def is_working(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def test_a_full_run_without_recordings_does_the_rest(tiny, capsys, monkeypatch):
