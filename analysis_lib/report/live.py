@@ -19,14 +19,22 @@ def output_folder(name: str) -> Path:
         return Path(os.path.abspath(os.path.expanduser(named)))
     here = Path.cwd()
     # An executed notebook that is opened in JupyterLab runs inside its own output folder.
-    return here if here.name == name and provenance.read(here) else here / "results" / name
+    opened = Path(os.environ.get("JPY_SESSION_NAME", "")).stem  # a copy may have another name
+    is_inside = here.name in (name, opened) and provenance.read(here)
+    return here if is_inside else here / "results" / name
+
+
+def _has_pages(out: Path) -> bool:
+    """Whether `nervebook run` has presented the folders of `out`. The pages must follow them."""
+    pages = (out / f"{prefix}{name}" for prefix in ("", "nervebook-") for name in PAGES)
+    return any(is_signed(page, SIGN) for page in pages)
 
 
 class LiveRun:
     """Holds its files, so that it can put them back if another run takes the folder meanwhile."""
 
     def __init__(self, path: Path, name: str) -> None:
-        self._folder = Folder(path, name)
+        self._folder = Folder(path, path.name if _has_pages(path.parent) else name)
         self.files: dict[str, bytes] = {}
         self.finished = False
         self._only_here: set[str] = set()  # a finished run's files that earlier-runs lacks
@@ -60,16 +68,10 @@ class LiveRun:
             self._entered = ledger.read(folder.path)
         if self.finished:
             self._only_here |= (set(self.files) if finish else changed) - {provenance.FILE}
-        if (moves or self.finished) and self._is_presented():
+        if (moves or self.finished) and _has_pages(folder.path.parent):
             from analysis_lib.site import pages  # only now, since its libraries load slowly
 
-            pages.write(folder.home)
-
-    def _is_presented(self) -> bool:
-        """Whether `nervebook run` has written pages about this folder, which must follow it."""
-        folder = self._folder
-        pages = (folder.home / f"{prefix}{name}" for prefix in ("", "nervebook-") for name in PAGES)
-        return folder.home != folder.path and any(is_signed(page, SIGN) for page in pages)
+            pages.write(folder.path.parent)
 
     def _would_lose_work(self, files: dict[str, bytes], changed: set[str]) -> bool:
         path = self._folder.path

@@ -15,7 +15,7 @@ from analysis_lib import parameters, paths
 from analysis_lib.report.recalled import HIDDEN
 
 _HOMES = ("home", "users")  # the folders whose subfolders are named after people
-_ADDRESS = re.compile(r"\b(?:tcp|tls|ucx|wss?|inproc)://[^\s'\"<>,;)]*[\w\]]")
+_ADDRESS = re.compile(r"\b(?:tcp|tls|ucx|wss?|inproc)://(?!HOST:)[^\s'\"<>,;)]*[\w\]]")
 _ROOTED = re.compile(r"[A-Za-z]:[\\/]|\\\\\w[\w.-]+\\\w|~[\w.-]*[\\/]|file://")
 # In running text, a path follows a space, a quote or a terminal's colour; it is no part of a URL.
 _BEFORE = r"(?:(?<![\w./\\<+~…-])|(?<=\dm))"
@@ -78,7 +78,7 @@ def _is_private_path(text: str, key: str = "") -> bool:
     if is_absolute(text, key):
         return True
     climb = re.match(r"(?:\.\.[\\/])+", text)
-    if climb and not _parts(os.path.splitdrive(os.path.abspath(climb[0]))[1]):  # to the root
+    if climb and is_path(key, text) and climb[0].count("..") > 1:  # far enough to pass any home
         return True
     return bool(climb or is_path(key, text)) and HIDDEN in anonymous_parts(text)
 

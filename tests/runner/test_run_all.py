@@ -125,6 +125,15 @@ def test_an_executed_notebook_runs_in_its_own_folder_on_its_own_data(kernel, stu
     assert (OUT / "study.ipynb").exists() and not (OUT / "results").exists()
 
 
+def test_a_copy_of_another_name_runs_in_its_own_folder_too(fresh_kernel, study):
+    assert main(["run", shutil.copy("study.ipynb", "copy.ipynb"), "-p", "gain", "7"]) == 0
+    cells = [cell.source for cell in nbformat.read("results/copy/copy.ipynb", 4).cells]
+    opened = "import os; os.chdir('results/copy'); os.environ['JPY_SESSION_NAME'] = 'copy.ipynb'"
+    fresh_kernel.run(opened, *(cell.replace("gain = 7", "gain = 8") for cell in cells))
+    assert (state(Path("results/copy")), state(KEPT / "copy-1")) == ((8, 80), (7, 70))
+    assert "gain = 8" in Path("results/README.md").read_text("utf-8")
+
+
 def test_plain_papermill_may_save_its_notebook_in_the_folder(study):
     OUT.mkdir(parents=True)
     for gain in "223":

@@ -10,7 +10,9 @@ import pytest
 
 from analysis_lib import paths
 from analysis_lib.cli import main
-from analysis_lib.report import provenance
+from analysis_lib.report import provenance, sources
+from analysis_lib.report.private import Censor
+from analysis_lib.runner.sharing import make_shareable
 
 TALK = """\
 warnings.warn("look"); warnings.warn_explicit("out", UserWarning, pd.__file__, 1)
@@ -78,6 +80,13 @@ def test_other_data_in_a_folder_of_the_same_name_are_another_run(study, data, ke
     for path in (data, other):
         said = kernel.run(study[0].replace('"mine.csv"', repr(str(path))), *study[1:])
     assert "study-1" in said and not leaks(Path("results"), "jdoe")
+
+
+def test_the_shipped_notebooks_have_nothing_to_hide():
+    for notebook in sources.shipped():
+        node = nbformat.read(notebook.path, 4)
+        make_shareable(node, Censor(notebook.used({})))
+        assert node == nbformat.read(notebook.path, 4), notebook.name
 
 
 def test_a_stored_runs_paths_do_not_reach_the_new_pages(tiny, data):
