@@ -132,6 +132,14 @@ def test_added_cells_and_text_survive_an_identical_rerun(tiny, capsys):
     assert len(kept) == 5 and all(path.parent.name in said for path in kept)
 
 
+@pytest.mark.parametrize("figure_format", ["svg", "pdf"])
+def test_an_identical_rerun_with_vector_figures_keeps_nothing(tiny, figure_format):
+    for _ in range(2):
+        assert main(["run", "tuning_curves", "-p", "figure_format", figure_format]) == 0
+    assert (tiny / f"results/tuning_curves/curves.{figure_format}").exists()
+    assert not kept_names(tiny / "results")
+
+
 def test_a_run_of_other_cells_is_another_run(tiny):
     notebook = nbformat.read("tiny.ipynb", 4)
     shutil.copy("tiny.ipynb", "plain")

@@ -98,7 +98,11 @@ def test_an_interrupted_run_stops_its_kernel_and_leaves_earlier_output(tiny, how
 @pytest.mark.skipif(os.name == "nt", reason="POSIX signals")
 @pytest.mark.parametrize(
     ("program", "how"),
-    [("run", "SIGINT"), ("run", "SIGTERM"), ("run", "SIGKILL"), ("papermill", "SIGKILL")],
+    [
+        (program, how)
+        for program in ("run", "papermill")
+        for how in ("SIGINT", "SIGTERM", "SIGKILL")
+    ],
 )
 def test_no_worker_or_hidden_folder_outlives_an_ended_run(tiny, program, how):
     how = getattr(signal, how)

@@ -144,6 +144,15 @@ def test_plain_papermill_may_save_its_notebook_in_the_folder(study):
     assert "earlier-runs/study-1" in (OUT / "done.ipynb").read_text("utf-8")
 
 
+def test_nbval_passes_over_another_runs_results_and_keeps_them(study):
+    assert main(["run", "study.ipynb", "--out", "stored"]) == 0
+    assert main(["run", "study.ipynb", "-p", "gain", "7"]) == 0
+    shutil.copy("stored/study/study.ipynb", ".")
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "study.ipynb"]
+    subprocess.run(command, check=True)
+    assert kept() == [(7, 70)]
+
+
 def test_every_shipped_notebook_records_what_the_command_would(kernel):
     for notebook in sources.shipped():
         first, second, *_ = (c["source"] for c in notebook.cells if c["cell_type"] == "code")
