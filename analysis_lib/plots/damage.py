@@ -13,7 +13,7 @@ from analysis_lib import plots
 from analysis_lib.cap.model.tables import FIBRE_TYPES
 from analysis_lib.plots.waveforms import POLARITY_COLOURS
 
-__all__ = ["draw_counts", "draw_fits"]
+__all__ = ["chance", "draw_counts", "draw_fits"]
 
 _MOST_LEVELS = 8
 
@@ -21,6 +21,7 @@ _MOST_LEVELS = 8
 def draw_fits(traces: pd.DataFrame, fits: pd.DataFrame, ranking: pd.DataFrame) -> Figure:
     """One ear's traces, with its rows from `damage.closest_fits` and `damage.rank_types`."""
     top, chances = ranking.iloc[0], ranking.set_index("fibre_type").probability
+    sure = top.fibre_type if top.status == "ok" else None
     traces = traces.dropna(subset=["time_ms", "voltage_uv"]).sort_values("time_ms", kind="stable")
     if len(fits):
         traces = traces[traces.time_ms.between(fits.time_ms.min(), fits.time_ms.max())]
@@ -41,9 +42,9 @@ def draw_fits(traces: pd.DataFrame, fits: pd.DataFrame, ranking: pd.DataFrame) -
                 colour = POLARITY_COLOURS.get(polarity, "black")
                 ax.plot(time_ms, step_uv * place + voltage_uv, color=colour, lw=width, alpha=alpha)
         if kind:
-            weight = "bold" if top.status == "ok" and kind == top.fibre_type else "normal"
-            title = f"Type {kind}\n{_chance(chances[kind])}explains {fit.explained.iloc[0]:.0%}"
-            ax.set_title(title, weight=weight)
+            odds = "" if np.isnan(chances[kind]) else f"probability {chance(chances[kind])}\n"
+            title = f"Type {kind}\n{odds}explains {fit.explained.iloc[0]:.0%}"
+            ax.set_title(title, weight="bold" if kind == sure else "normal")
         ax.set_xlabel("Time (ms)")
     axes[0].set_yticks(step_uv * np.arange(levels.size), [f"{level:g}" for level in levels])
     axes[0].set_ylabel(f"Level (dB); rows are {float(f'{step_uv:.3g}'):g} µV apart")
@@ -74,11 +75,10 @@ def _by_trace(table: pd.DataFrame, levels: np.ndarray) -> list[tuple[Any, ...]]:
     return lines
 
 
-def _chance(probability: float) -> str:
-    if np.isnan(probability):
-        return ""
+def chance(probability: float) -> str:
+    """A probability to two decimals, which is as finely as it has been checked."""
     words = "> 0.99" if probability > 0.99 else "< 0.01" if probability < 0.01 else None
-    return f"probability {words or f'{probability:.2f}'}\n"
+    return "" if np.isnan(probability) else words or f"{probability:.2f}"
 
 
 def draw_counts(ax: Axes, counts: pd.DataFrame, most: int) -> None:

@@ -14,7 +14,7 @@ import xarray as xr
 from analysis_lib import cap
 from analysis_lib.cap import damage
 from analysis_lib.cap.damage import prior
-from analysis_lib.cap.damage.prior import PRINTED, deviates
+from analysis_lib.cap.damage.prior import MODEL, PRINTED, deviates
 from analysis_lib.cap.model.tables import FIBRE_TYPES
 from analysis_lib.parameters import number
 
@@ -23,11 +23,12 @@ __all__ = ["AUDIOGRAMS", "cohort", "ear", "example_tables"]
 AUDIOGRAMS: dict[str, list[list[float]]] = dict(PRINTED.audiograms.bands)
 LEVELS_DB = (11, 21, 31, 41, 51, 61, 71)
 TIME_MS = np.arange(-12, 100) * 0.08
-# What the reference ears never vary: the second peak's size and time, saturation, and the tail.
-_UNFORESEEN = ("r_", "c4_", "saturation_", "tail_")
+# Parameters without a printed spread. The reference ears imitate only the first row's.
+_UNFORESEEN = ("r_", "c4_", "saturation_", "spread_")
+_UNFORESEEN += ("tail_", "c1_", "c3_", "d_", "medium_sr_", "low_sr_")
 
 
-def _varied_parameters(sd: prior.Spreads, rng: np.random.Generator) -> dict[str, Any]:
+def _varied(sd: prior.Spreads, rng: np.random.Generator) -> dict[str, Any]:
     """Table IA with each type's latencies, growth and synchronisation moved independently."""
     p = cap.default_parameters()
     changed = {name: p[name] for name in p if name.startswith(("t2_", "cr_", "a_", "b_"))}
@@ -45,17 +46,22 @@ def _varied_parameters(sd: prior.Spreads, rng: np.random.Generator) -> dict[str,
     return changed
 
 
-def _unforeseen_parameters(spread: float, rng: np.random.Generator) -> dict[str, Any]:
+def _unforeseen(spread: float, rng: np.random.Generator) -> dict[str, Any]:
     """Parameters for which the thesis gives no spread, moved by factors of log SD `spread`."""
-    if not spread:
-        return {}
-    p = cap.default_parameters()
-    changed = {"spread_ms": p["spread_ms"] * math.exp(spread * deviates(rng))}
+    changed = {}
     for start in _UNFORESEEN:
-        factors = dict(zip(FIBRE_TYPES, np.exp(spread * deviates(rng, 5)), strict=True))
-        for name in (name for name in p if name.startswith(start)):
-            changed[name] = {kind: value * factors[kind] for kind, value in p[name].items()}
+        factors = np.exp(spread * deviates(rng, 5))
+        for name in (name for name in MODEL if name.startswith(start)):
+            by_type = dict(zip(FIBRE_TYPES, MODEL[name] * factors, strict=True))
+            changed[name] = by_type if np.ndim(MODEL[name]) else by_type["I"]
     return changed
+
+
+def _varied_unit_response(rng: np.random.Generator, sd: prior.Spreads) -> cap.UnitResponse:
+    """Other widths, with the same negative peak and lobes that still balance."""
+    usual, (n, p) = cap.UnitResponse(), np.exp(deviates(rng, 2) * [sd.sigma_n, sd.sigma_p])
+    widths = {"sigma_n_ms": usual.sigma_n_ms * n, "sigma_p_ms": usual.sigma_p_ms * p}
+    return replace(usual, u_p_uv=usual.u_p_uv * n / p, **widths)
 
 
 def ear(
@@ -73,8 +79,7 @@ def ear(
     """One ear's CAPs, from a full run of the model with parameters of its own.
 
     `variability` multiplies the thesis's spreads between animals; 0 gives the model as printed.
-    `unforeseen` is a relative spread, up to 0.3, in what `damage.rank_types` takes as fixed: the
-    second PSTH peak, the saturation level, the tail threshold and the scatter of latencies.
+    `unforeseen` is a relative spread, up to 0.3, in ten parameters for which it prints none.
     Each trace gets an offset, noise, and a 3 kHz microphonic of `microphonic_uv` at 71 dB nSL.
     """
     sd, levels = prior.spreads(variability), np.array(list(levels_db), dtype=float)
@@ -85,8 +90,8 @@ def ear(
             replace(band, shift_db=max(band.shift_db + sd.threshold_db * deviates(rng), 0))
             for band in losses
         ],
-        parameters=_varied_parameters(sd, rng) | _unforeseen_parameters(unforeseen, rng),
-        unit_response=prior.varied_unit_response(rng, sd),
+        parameters=_varied(sd, rng) | (_unforeseen(unforeseen, rng) if unforeseen else {}),
+        unit_response=_varied_unit_response(rng, sd),
         time_ms=since_ms,
     ).to_numpy()
     after_ms = np.maximum(since_ms, 0)

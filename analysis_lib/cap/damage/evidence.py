@@ -1,25 +1,18 @@
 """How likely the shape of a level series is under each type, judged by the reference ears.
 
 A shape is what is left when gain, delay, offsets and drifts are taken out. Two thirds of the
-reference ears give each type's distribution of shapes. The other third calibrate the answer.
+reference ears give each type's distribution of shapes. The other third, which vary twice as
+much as the thesis suggests, calibrate the answer by temperature scaling.
 """
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
+from analysis_lib.cap.damage import reference
 from analysis_lib.cap.damage.prior import Bands, Candidate
-from analysis_lib.cap.damage.reference import (
-    EARS,
-    OMEGA,
-    SMOOTHING,
-    Conditions,
-    reference,
-    templates,
-    waveform,
-)
+from analysis_lib.cap.damage.reference import LEARN, OMEGA, SMOOTHING, Conditions, waveform
 
 AROUND_MS = np.arange(-4, 16) * 0.2  # the samples of a shape, from the trough of the loud clicks
 DRAWN_MS = np.arange(-50, 101) * 0.04
@@ -27,11 +20,13 @@ LOUD_DB = 20  # the loud clicks are those this close to the loudest
 _SEARCH_MS = np.arange(10, 101) * 0.05
 _LAGS_MS = np.arange(-40, 41) * 0.025
 _LINE = np.linalg.qr(np.vander(AROUND_MS, 2))[0]
-_WITHOUT_LINE = (np.eye(AROUND_MS.size) - _LINE @ _LINE.T).astype(np.float32)
-_LEARN = 2 * EARS // 3
+_WITHOUT_LINE = np.eye(AROUND_MS.size) - _LINE @ _LINE.T
 ALIKE = 0.1  # the model is not trusted to tell apart CAPs that differ by less of their rms
-_COMPONENTS = 40
-_FREEDOM = 8  # of the Student distribution of shapes, whose tails forgive an unusual ear
+_COMPONENTS = 90
+_FREEDOM = 4  # of the Student distribution of shapes, whose tails forgive an unusual ear
+_POOLED = 0.3  # the share of a type's scatter that is taken from all types, to steady it
+_STRANGENESS = 0.3  # the temperature rises as this power of the distance from the nearest type
+_KNEE = 4  # log odds beyond this grow ever more slowly: in trials, long odds fail too often
 
 
 def is_loud(conditions: Conditions) -> np.ndarray:
@@ -54,7 +49,7 @@ def trough(spectra: np.ndarray, loud: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def samples(spectra: np.ndarray, trough_ms: np.ndarray) -> np.ndarray:
     """Each ear's traces around its trough, without their offsets and drifts, joined in a row."""
-    advance = np.exp(1j * np.outer(trough_ms, OMEGA)).astype(spectra.dtype)
+    advance = np.exp(1j * np.outer(trough_ms, OMEGA))
     traces = waveform(spectra * advance[:, None], AROUND_MS)
     return (traces.reshape(-1, AROUND_MS.size) @ _WITHOUT_LINE).reshape(trough_ms.size, -1)
 
@@ -82,7 +77,7 @@ class _Template:
         self.trough_ms = trough(spectra[None], loud)[0] + _LAGS_MS
         shifted = samples(spectra[None], self.trough_ms)
         self.sizes = np.linalg.norm(shifted, axis=1) + 1e-15
-        self.directions = (shifted / self.sizes[:, None]).astype(np.float32)
+        self.directions = shifted / self.sizes[:, None]
 
     def resembles(self, other: "_Template") -> bool:
         middle = _LAGS_MS.size // 2
@@ -97,19 +92,39 @@ class _Template:
 
 
 class _Shapes:
-    """A Student distribution of one candidate's shapes, in the common principal components."""
+    """A Student distribution of each candidate's shapes, in their common principal components."""
 
-    def __init__(self, scores: np.ndarray) -> None:
-        self.mean = scores.mean(axis=0)
-        root = np.linalg.cholesky(np.cov(scores.T) + 1e-8 * np.eye(self.mean.size))
-        self.whiten, self.log_volume = np.linalg.inv(root).T, np.log(np.diag(root)).sum()
+    def __init__(self, shapes: np.ndarray) -> None:
+        rows = shapes.reshape(-1, shapes.shape[-1])
+        size = min(_COMPONENTS, rows.shape[1] // 2)
+        self.axes = np.linalg.eigh(rows.T @ rows)[1][:, -size:]
+        scores, weights = shapes @ self.axes, np.ones(shapes.shape[:2])
+        for _ in range(3):  # expectation-maximisation: far ears count for less
+            weights = (weights / weights.sum(axis=1, keepdims=True))[..., None]
+            self.means = (weights * scores).sum(axis=1, keepdims=True)
+            scatter = (weights * (scores - self.means)).swapaxes(1, 2) @ (scores - self.means)
+            scatter += _POOLED * (scatter.mean(axis=0) - scatter) + 1e-8 * np.eye(size)
+            self.whiten = np.linalg.inv(np.linalg.cholesky(scatter)).swapaxes(1, 2)
+            weights = 1 / (_FREEDOM + self.distances(scores))
 
-    def distance(self, scores: np.ndarray) -> np.ndarray:
-        return (((scores - self.mean) @ self.whiten) ** 2).sum(axis=1)
+    def distances(self, scores: np.ndarray) -> np.ndarray:
+        return (((scores - self.means) @ self.whiten) ** 2).sum(axis=-1)
 
-    def log_density(self, scores: np.ndarray) -> np.ndarray:
-        power = (_FREEDOM + self.mean.size) / 2
-        return -self.log_volume - power * np.log1p(self.distance(scores) / (_FREEDOM - 2))
+    def rate(self, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Log densities over candidate and ear; and the misfit within and outside the axes."""
+        scores = shapes @ self.axes
+        within, outside = self.distances(scores), rms(shapes - scores @ self.axes.T)
+        power = (_FREEDOM + scores.shape[-1]) / 2
+        log_height = np.log(np.diagonal(self.whiten, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
+        misfits = np.stack(np.broadcast_arrays(within, outside), axis=1)
+        return log_height - power * np.log1p(within / _FREEDOM), misfits
+
+
+def _tempered(trust: float, densities: np.ndarray, misfits: np.ndarray) -> np.ndarray:
+    """Each damaged candidate's log odds against the best, less in an ear unlike any of them."""
+    odds = densities[:-1] - densities[:-1].max(axis=0)
+    temperature = misfits[:-1, 0].min(axis=0) ** _STRANGENESS / trust
+    return _KNEE * np.arcsinh(odds / temperature / _KNEE)
 
 
 class Evidence(NamedTuple):
@@ -135,69 +150,50 @@ class Judge:
     def __init__(
         self, bands: Bands, conditions: Conditions, noise: float, variability: float, seed: int
     ) -> None:
-        ears, microphonic, unit_noise = reference(bands, conditions, variability, seed)
+        ears, microphonic, unit_noise = reference.reference(bands, conditions, variability, seed)
         loud = is_loud(conditions)
-        self.templates = {c: _Template(s, loud) for c, s in templates(bands, conditions).items()}
+        models = reference.templates(bands, conditions)
+        self.templates = {c: _Template(spectra, loud) for c, spectra in models.items()}
         self.swap = _swap(conditions)
-        self.errors, shapes = {}, {}
-        for candidate, clean in ears.items():
+        self.errors, shapes = {}, []
+        for candidate, clean in ears.items():  # the ear without any loss comes last
             trough_ms, depth = trough(clean, loud)
             size = noise * rms(samples(clean, trough_ms))
-            spectra = clean + depth.astype(np.float32)[:, None, None] * microphonic
-            spectra += size[:, None, None] * unit_noise
+            spectra = clean + depth[:, None, None] * microphonic + size[:, None, None] * unit_noise
             trough_ms = trough(spectra, loud)[0]
             rows = samples(spectra, trough_ms)
-            shapes[candidate] = rows / rms(rows)[:, None]
+            shapes.append(rows / rms(rows)[:, None])
             if candidate is not None:
-                fits = self.templates[candidate].fit(rows, trough_ms)[:2]
+                fits = self.templates[candidate].fit(rows[LEARN:], trough_ms[LEARN:])[:2]
                 self.errors[candidate] = np.quantile(fits, [0.975, 0.025], axis=1).T
 
-        learnt = np.vstack([rows[:_LEARN] for rows in shapes.values()])
-        self.axes = _principal_axes(learnt, min(_COMPONENTS, learnt.shape[1] // 2))
-        self.shapes = {c: _Shapes(rows[:_LEARN] @ self.axes) for c, rows in shapes.items()}
-        held = {c: rows[_LEARN:] for c, rows in shapes.items() if c is not None}
-        self.usual = {c: np.sort(self._misfits(c, rows), axis=1) for c, rows in held.items()}
-        self.trust = self._trust(held)
-
-    def _misfits(self, candidate: Candidate, shapes: np.ndarray) -> np.ndarray:
-        """The distance within the principal components, and what lies outside them."""
-        scores = shapes @ self.axes
-        outside = ((shapes - scores @ self.axes.T) ** 2).sum(axis=1)
-        return np.array([self.shapes[candidate].distance(scores), outside])
-
-    def _trust(self, held: dict[Candidate, np.ndarray]) -> float:
-        """The factor on log likelihoods, at most 1, that best predicts the held-out ears' types."""
-        scores = np.vstack(list(held.values())) @ self.axes
-        densities = np.array([self.shapes[c].log_density(scores) for c in held])
-        truth = np.repeat(np.arange(len(held)), EARS - _LEARN)
-        against = densities - densities[truth, np.arange(truth.size)]
-        factors = np.geomspace(0.02, 1, 18)
-        losses = scipy.special.logsumexp(factors[:, None, None] * against, axis=1).mean(axis=1)
-        return float(factors[losses.argmin()])
-
-    def _rate(self, candidate: Candidate, shape: np.ndarray) -> tuple[float, float]:
-        """The log likelihood, and about the share of held-out ears that fit worse."""
-        worse = (self.usual[candidate] >= self._misfits(candidate, shape)).sum(axis=1).min()
-        fit_p = min(1.0, 2 * worse / (EARS - _LEARN))  # doubled, as the worse of two tests
-        return self.trust * self.shapes[candidate].log_density(shape @ self.axes)[0], fit_p
+        self.shapes = _Shapes(np.array([rows[:LEARN] for rows in shapes]))
+        held = [self.shapes.rate(rows[LEARN:]) for rows in shapes[:-1]]
+        self.usual = np.array([misfits[own] for own, (_, misfits) in enumerate(held)])
+        self.trust = min(np.geomspace(0.1, 5, 30), key=lambda trust: _log_score(trust, held))
 
     def weigh(self, row: np.ndarray, trough_ms: float) -> Weighed:
         shape = row[None] / rms(row)
-        found = {}
-        for c, template in self.templates.items():
+        densities, misfits = self.shapes.rate(shape)
+        logs, found = _tempered(self.trust, densities, misfits)[:, 0], {}
+        worse = (self.usual >= misfits[:-1]).mean(axis=2).min(axis=1)  # of the held-out ears
+        fit_p = np.minimum(2 * worse, 1)  # doubled, as the worse of two tests
+        for at, (c, template) in enumerate(self.templates.items()):
             gain, delay_ms, explained = np.ravel(template.fit(row[None], np.array([trough_ms])))
             gains, delays_ms = self.errors[c]
             limits = (gain, *gain / gains), (delay_ms, *delay_ms - delays_ms)
-            found[c] = Evidence(*self._rate(c, shape), explained, *limits)
-        winner, best = max(found.items(), key=lambda item: item[1].log_likelihood)
-        like = {
-            c[0] for c, other in self.templates.items() if other.resembles(self.templates[winner])
-        }
-        normal = self.trust * self.shapes[None].log_density(shape @ self.axes)[0]
-        swapped = shape.reshape(-1, AROUND_MS.size)[self.swap].reshape(shape.shape)
-        log, fit_p = max(self._rate(c, swapped) for c in found)
-        looks_swapped = log > best.log_likelihood and fit_p > best.fit_p
-        return Weighed(found, like, normal > best.log_likelihood, looks_swapped)
+            found[c] = Evidence(logs[at], fit_p[at], explained, *limits)
+        winner = list(self.templates.values())[logs.argmax()]
+        like = {c[0] for c, other in self.templates.items() if other.resembles(winner)}
+        swapped = self.shapes.rate(shape.reshape(-1, AROUND_MS.size)[self.swap].reshape(1, -1))[0]
+        best = densities[:-1].max()
+        return Weighed(found, like, densities[-1, 0] > best, swapped[:-1].max() > best)
+
+
+def _log_score(trust: float, held: list[tuple[np.ndarray, np.ndarray]]) -> float:
+    """How badly the held-out ears' own candidates are predicted: the mean of −ln probability."""
+    logs = [_tempered(trust, *rated) for rated in held]
+    return float(np.mean([np.log(np.exp(x).sum(axis=0)) - x[own] for own, x in enumerate(logs)]))
 
 
 def _swap(conditions: Conditions) -> list[int]:
@@ -205,10 +201,6 @@ def _swap(conditions: Conditions) -> list[int]:
     other = {"condensation": "rarefaction", "rarefaction": "condensation"}
     place = {condition: at for at, condition in enumerate(conditions)}
     return [place.get((level, other.get(name, name)), at) for (level, name), at in place.items()]
-
-
-def _principal_axes(rows: np.ndarray, count: int) -> np.ndarray:
-    return np.linalg.eigh((rows.T @ rows).astype(float))[1][:, -count:]
 
 
 judge = lru_cache(maxsize=32)(Judge)

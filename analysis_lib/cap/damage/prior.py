@@ -12,14 +12,13 @@ from analysis_lib import printed
 from analysis_lib.cap.model import fibres
 from analysis_lib.cap.model.loss import Loss, as_losses, in_band
 from analysis_lib.cap.model.tables import resolve
-from analysis_lib.cap.unit_response import UnitResponse
 from analysis_lib.errors import InputError
 from analysis_lib.parameters import literal
 
 PRINTED = printed.load("versnel_1993_spreads")
 MODEL = resolve("1993", None)
 LOW_CF_KHZ: float = MODEL["low_cf_khz"]
-LIMIT_SD = 2.0  # no ear lies farther out: the thesis's own limit of normal
+_LIMIT_SD = 2.0  # no draw lies farther out: the thesis's own limit of normal
 
 Bands = tuple[Loss, ...]
 # A candidate is a type, and the type that stands for it up to 3 kHz. Tables IIA and IIC pair IV
@@ -101,13 +100,4 @@ def spreads(variability: float = 1.0) -> Spreads:
 
 
 def deviates(rng: np.random.Generator, *shape: int) -> np.ndarray:
-    return np.clip(rng.standard_normal(shape), -LIMIT_SD, LIMIT_SD)
-
-
-def varied_unit_response(rng: np.random.Generator, sd: Spreads) -> UnitResponse:
-    """Other widths, with the same negative peak and lobes that still balance."""
-    usual = UnitResponse()
-    wider_n, wider_p = np.exp(deviates(rng, 2) * [sd.sigma_n, sd.sigma_p])
-    sigma_n_ms, sigma_p_ms = usual.sigma_n_ms * wider_n, usual.sigma_p_ms * wider_p
-    u_p_uv = usual.u_p_uv * wider_n / wider_p
-    return UnitResponse(usual.t0_ms, usual.u_n_uv, sigma_n_ms, u_p_uv, sigma_p_ms)
+    return np.clip(rng.standard_normal(shape), -_LIMIT_SD, _LIMIT_SD)

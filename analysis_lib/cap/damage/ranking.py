@@ -10,13 +10,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from analysis_lib.cap.damage import evidence, prior, recording, reference
+from analysis_lib.cap.damage.recording import Ear, Shape
+from analysis_lib.cap.damage.reference import Conditions
 from analysis_lib.cap.model.loss import Loss
 from analysis_lib.cap.model.tables import FIBRE_TYPES
 from analysis_lib.parameters import choice, number, whole
 
-__all__ = ["closest_fits", "losses", "rank_types"]
-
-CONFIDENCE = 0.95
+_CONFIDENCE = 0.95
+_UNTRIED = "not validated on real ears"
 _LEAST_FIT_P = 0.01
 _FITTED = [f"{name}{end}" for name in ("gain", "delay_ms") for end in ("", "_low", "_high")]
 _NUMBERS = ["rank", "probability", "log10_evidence", "fit_p", "explained", *_FITTED]
@@ -44,6 +45,7 @@ def rank_types(
     window_ms: ArrayLike | None = None,
     variability: float = 1.0,
     seed: int = 0,
+    data_basis: str = "measured",
 ) -> pd.DataFrame:
     """Rank fibre types I to V for each ear: five rows an ear, the most probable first.
 
@@ -54,37 +56,29 @@ def rank_types(
       A `cap.Loss` serves as a band; its type is not read. All bands get the same type.
     - `zero_nsl_db`: the click threshold of normal ears on the scale of `level_db`, such as dB SPL.
     - `window_ms`: where N1 may lie, as in `waveforms.measure`.
-    - `variability`: how far ears differ from the model, in units of the thesis's spreads
-      (0.25 to 2).
+    - `variability`: a factor on the thesis's spreads between ears, from 0.25 to 2.
     - `seed`: of the reference ears, with which a recording is compared.
+    - `data_basis`: "measured" or "simulated". The example file is known to be simulated.
 
-    `probability` starts from equal odds, and holds only for an ear of one type that differs from
-    the model as the reference ears do. An ear with several types is not recognised as mixed. One
+    `probability` is the chance that a type is the commonest among the damaged fibres, from equal
+    odds. It and the 95% limits are calibrated on simulated ears with twice the spreads. One
     polarity, or the mean of both, is ranked with a note that the evidence is weaker.
 
     `log10_evidence` is the tempered likelihood against the best type's. `plausible` marks the
     fewest types that hold 95%, and any whose model CAPs are within 10% of the best one's. `fit_p`
     is about the share of a type's reference ears that fit it worse.
     `gain`, `delay_ms` and `explained` (the share of variance) come from a least-squares fit of the
-    thesis's model; the 95% limits allow for the ear's differences from it.
+    thesis's model.
 
-    The `status` is one of these, and `note` says more:
-
-    - "ok": one type alone is plausible, and it fits;
-    - "not identifiable": several are plausible; there is no loss; the clicks are too soft; a normal
-      ear, or exchanged polarities, fit better; or, for types IV and V, no loss lies above 3 kHz;
-    - "no type fits": `fit_p` is below 0.01 for every plausible type;
-    - "no response": the loudest clicks give no N1;
-    - "tone responses", "polarity unknown", "levels too high", "too short" or "too few points": the
-      traces cannot be compared with the model.
+    The `status` is "ok" only for simulated data; see docs/statuses.md. `note` says more.
     """
     settings = _settings(variability, seed)
-    ears = recording.split_ears(caps, number(zero_nsl_db, "zero_nsl_db"))
-    bands = recording.audiograms(audiogram, list(ears))
-    rows = []
+    ears = recording.split_ears(caps, audiogram, number(zero_nsl_db, "zero_nsl_db"))
+    basis = choice(data_basis, "data_basis", ("measured", "simulated"))
+    measured, rows = basis == "measured" and not recording.is_example(caps), []
     for name, ear in ears.items():
         try:
-            found = _ranked(ear, bands[name], window_ms, settings)
+            found = _ranked(ear, window_ms, settings, measured)
         except recording.NoRankingError as stop:
             status, note = stop.args
             found = [{"fibre_type": kind, "status": status, "note": note} for kind in FIBRE_TYPES]
@@ -104,21 +98,19 @@ def closest_fits(
 ) -> pd.DataFrame:
     """For each ear and type, the CAPs of the reference ear that fits best, to draw over the data.
 
-    The arguments are those of `rank_types`. The table has the columns of `readers.read_waveforms`,
+    The arguments are as in `rank_types`. The table has the columns of `readers.read_waveforms`,
     on the recording's own clock and scales, with `fibre_type` and the share of variance
     `explained`. The fits have no microphonic or offset. An ear without a ranking has no rows.
     """
     settings, zero_nsl_db = _settings(variability, seed), number(zero_nsl_db, "zero_nsl_db")
-    ears = recording.split_ears(caps, zero_nsl_db)
-    bands = recording.audiograms(audiogram, list(ears))
     rows = []
-    for name, ear in ears.items():
+    for name, ear in recording.split_ears(caps, audiogram, zero_nsl_db).items():
         try:
-            conditions, shape, _ = _prepared(ear, bands[name], window_ms)
+            conditions, shape, _ = _prepared(ear, window_ms)
         except recording.NoRankingError:
             continue
-        models = reference.reference(bands[name], conditions, *settings).ears
-        for kind in dict.fromkeys(own for own, _ in prior.candidates(bands[name])):
+        models = reference.reference(ear.bands, conditions, *settings).ears
+        for kind in dict.fromkeys(own for own, _ in prior.candidates(ear.bands)):
             spectra = np.vstack([some for c, some in models.items() if c and c[0] == kind])
             waves, explained = evidence.closest(spectra, conditions, shape.samples)
             rows += [
@@ -136,15 +128,13 @@ def _settings(variability: float, seed: int) -> tuple[float, int]:
     return number(variability, "variability", low=0.25, high=2), whole(seed, "seed")
 
 
-def _prepared(
-    ear: recording.Ear, bands: prior.Bands, window_ms: ArrayLike | None
-) -> tuple[reference.Conditions, recording.Shape, list[str]]:
+def _prepared(ear: Ear, window_ms: ArrayLike | None) -> tuple[Conditions, Shape, list[str]]:
     """The stimuli, the shape and the notes of an ear whose types can differ at all."""
     traces, notes = recording.usable(ear)
     n1_ms, conditions = recording.find_n1(traces, window_ms), tuple(traces)
-    if not bands:
+    if not ear.bands:
         raise recording.NoRankingError("not identifiable", "the audiogram shows no loss")
-    first, *others = reference.templates(bands, conditions).values()
+    first, *others = reference.templates(ear.bands, conditions).values()
     if all(np.allclose(first, other, atol=1e-6) for other in others):
         note = "at these levels the model is the same for all types; use louder clicks"
         raise recording.NoRankingError("not identifiable", note)
@@ -152,22 +142,19 @@ def _prepared(
 
 
 def _ranked(
-    ear: recording.Ear,
-    bands: prior.Bands,
-    window_ms: ArrayLike | None,
-    settings: tuple[float, int],
+    ear: Ear, window_ms: ArrayLike | None, settings: tuple[float, int], measured: bool
 ) -> list[Row]:
-    conditions, shape, notes = _prepared(ear, bands, window_ms)
-    judge = evidence.judge(bands, conditions, shape.noise, *settings)
+    conditions, shape, notes = _prepared(ear, window_ms)
+    judge = evidence.judge(ear.bands, conditions, shape.noise, *settings)
     weighed = judge.weigh(shape.samples, shape.trough_ms)
     rows = _by_type(weighed.by_candidate, weighed.like_the_best)
-    status, note = _verdict(rows, weighed)
+    status, note = _verdict(rows, weighed, measured)
     if len(rows) < len(FIBRE_TYPES):
         notes.append("types IV and V were not tried: they need a loss above 3 kHz")
     best = rows[0]["log"]
     for row in rows:
         row["log10_evidence"] = (row.pop("log") - best) / math.log(10)
-        row["low_cf_type"] = row["low_cf_type"] if any(map(prior.is_low, bands)) else ""
+        row["low_cf_type"] = row["low_cf_type"] if any(map(prior.is_low, ear.bands)) else ""
         row |= {"status": status, "note": "; ".join(filter(None, [note, *notes]))}
         if status == "no type fits":
             limits = [name for name in _FITTED if name.endswith(("_low", "_high"))]
@@ -190,11 +177,11 @@ def _by_type(found: dict[prior.Candidate, evidence.Evidence], alike: set[str]) -
     chances = scipy.special.softmax([row["log"] for row in rows])
     for place, (row, chance) in enumerate(zip(rows, chances, strict=True)):
         row |= {"rank": place + 1, "probability": chance}
-        row["plausible"] = chances[:place].sum() < CONFIDENCE or row["fibre_type"] in alike
+        row["plausible"] = chances[:place].sum() < _CONFIDENCE or row["fibre_type"] in alike
     return rows
 
 
-def _verdict(rows: list[Row], weighed: evidence.Weighed) -> tuple[str, str]:
+def _verdict(rows: list[Row], weighed: evidence.Weighed, measured: bool) -> tuple[str, str]:
     plausible = [row for row in rows if row["plausible"]]
     if max(row["fit_p"] for row in plausible) < _LEAST_FIT_P:
         return "no type fits", (
@@ -202,14 +189,14 @@ def _verdict(rows: list[Row], weighed: evidence.Weighed) -> tuple[str, str]:
             "the microphonic"
         )
     *others, last = (row["fibre_type"] for row in plausible)
+    alike = len(weighed.like_the_best) > 1
     doubts = {
         f"type {', '.join(others)} or {last}": bool(others),
-        f"the model CAPs of some types differ by under {evidence.ALIKE:.0%}": len(
-            weighed.like_the_best
-        )
-        > 1,
+        f"the model CAPs of some types differ by under {evidence.ALIKE:.0%}": alike,
         "an ear without any loss fits better: check the audiogram": weighed.looks_normal,
         "the polarities fit better when exchanged: check their labels": weighed.looks_swapped,
     }
     note = "; ".join(text for text, applies in doubts.items() if applies)
+    if measured:
+        return f"not identifiable, and {_UNTRIED}" if note else _UNTRIED, note
     return "not identifiable" if note else "ok", note

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from analysis_lib import paths
 from analysis_lib.cap import waveforms
 from analysis_lib.cap.damage import evidence, prior, reference
 from analysis_lib.errors import InputError
@@ -32,7 +33,7 @@ class Shape(NamedTuple):
     noise: float
 
 
-def audiograms(audiogram: Any, names: list[Any]) -> dict[Any, prior.Bands]:
+def _audiograms(audiogram: Any, names: list[Any]) -> dict[Any, prior.Bands]:
     given = literal(audiogram)
     if not isinstance(given, Mapping):
         return dict.fromkeys(names, prior.as_bands(given))
@@ -49,13 +50,24 @@ def audiograms(audiogram: Any, names: list[Any]) -> dict[Any, prior.Bands]:
 class Ear(NamedTuple):
     clicks: Traces  # by level in dB nSL and polarity
     has_tones: bool
+    bands: prior.Bands
 
 
 def is_tone(caps: pd.DataFrame) -> pd.Series:
+    """Which rows are responses to tones, not to clicks."""
     return caps.reindex(columns=["freq_khz"]).freq_khz.astype(float) > 0
 
 
-def split_ears(caps: pd.DataFrame | xr.DataArray, zero_nsl_db: float) -> dict[Any, Ear]:
+def is_example(caps: pd.DataFrame | xr.DataArray) -> bool:
+    """Whether every sample is one of the simulated example file's, however it was read."""
+    if not isinstance(caps, pd.DataFrame):
+        return False
+    example = pd.read_csv(paths.example("damage_type.csv"))
+    given, known = (t[["time_ms", "voltage_uv"]].astype(float).round(6) for t in (caps, example))
+    return len(given.merge(known.drop_duplicates())) == len(given)
+
+
+def split_ears(caps: Any, audiogram: Any, zero_nsl_db: float) -> dict[Any, Ear]:
     if isinstance(caps, xr.DataArray):
         caps = caps.to_dataframe("voltage_uv").reset_index()
     if not isinstance(caps, pd.DataFrame):
@@ -68,7 +80,8 @@ def split_ears(caps: pd.DataFrame | xr.DataArray, zero_nsl_db: float) -> dict[An
         raise InputError("There must be samples, each with a fibre, level_db and polarity.")
     tones = is_tone(caps).to_numpy()
     with_tones = set(caps.fibre[tones].unique())
-    ears = {name: Ear({}, name in with_tones) for name in caps.fibre.unique()}
+    bands = _audiograms(audiogram, list(caps.fibre.unique()))
+    ears = {name: Ear({}, name in with_tones, own) for name, own in bands.items()}
     caps = caps[~tones]
     values = caps[["time_ms", "voltage_uv"]].to_numpy(dtype=float)
     groups: dict[Any, Any] = caps.groupby(waveforms.KEYS, observed=True).indices

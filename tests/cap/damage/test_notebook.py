@@ -47,10 +47,17 @@ def test_an_awkward_file_gets_five_rows_for_each_ear(awkward_file, tmp_path):
     results = pd.read_csv(next(tmp_path.rglob("results.csv")), dtype={"fibre": str})
     first = results.groupby("fibre").head(1).set_index("fibre")
     assert len(results) == 20
-    assert list(first.loc["$a_$", ["fibre_type", "status"]]) == ["V", "ok"]
+    assert list(first.loc["$a_$", ["fibre_type", "status"]]) == ["V", "not validated on real ears"]
     assert first.status["007"] == first.status["../<b>x</b>"] == "no response"
     assert "only rarefaction" in first.note["'=1+1"]
     assert len(list(tmp_path.rglob("fits_*.png"))) == 4
+
+
+def test_only_the_example_and_files_declared_simulated_can_be_ok(awkward_file, tmp_path):
+    own = {"data_path": awkward_file, "audiogram": [[1.5, 3, 30], [3, 34, 40]], "zero_nsl_db": 25}
+    for values in ({"average_polarities": True}, own | {"data_basis": "simulated"}):
+        run_on_file(**values, ears_shown=1)
+        assert "ok" in set(pd.read_csv(tmp_path / "out" / "results.csv").status)
 
 
 def test_a_users_file_never_borrows_the_examples_audiogram(awkward_file):

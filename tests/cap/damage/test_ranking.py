@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analysis_lib import cap
+from analysis_lib import cap, paths, readers
 from analysis_lib.cap import damage
 from analysis_lib.cap.damage import evidence, prior, reference
 from analysis_lib.errors import InputError
@@ -24,14 +24,18 @@ def table(waves):
     return waves.to_dataframe("voltage_uv").reset_index()
 
 
+def rank(caps, audiogram, **options):
+    return damage.rank_types(caps, audiogram, **{"data_basis": "simulated"} | options)
+
+
 def top(caps, audiogram=WIDE, **options):
-    return damage.rank_types(caps, audiogram, **options).iloc[0]
+    return rank(caps, audiogram, **options).iloc[0]
 
 
 @pytest.mark.parametrize(("kind", "low"), prior.candidates(prior.as_bands(WIDE)))
 def test_a_model_ear_gives_back_its_type_gain_and_delay(kind, low):
     waves = 0.4 * model(kind, low=low)
-    ranking = damage.rank_types(waves.assign_coords(time_ms=waves.time_ms + 0.73), WIDE)
+    ranking = rank(waves.assign_coords(time_ms=waves.time_ms + 0.73), WIDE)
     best = ranking.iloc[0]
     assert (best.fibre_type, best.low_cf_type, best.status, best.note) == (kind, low, "ok", "")
     assert best.gain == pytest.approx(0.4, rel=0.01)
@@ -69,7 +73,7 @@ def test_gain_delay_offset_drift_and_level_scale_change_nothing_else(
 @pytest.mark.parametrize("audiogram", [WIDE, HIGH])
 def test_perturbed_ears_are_seldom_given_a_wrong_type_and_the_limits_hold(audiogram):
     ears = damaged_ears.cohort(audiogram, 12, rng=np.random.default_rng(7))
-    ranking = damage.rank_types(ears, audiogram)
+    ranking = rank(ears, audiogram)
     own = ranking[ranking.fibre_type == ears.true_type.to_numpy()[ranking.fibre]]
     sure = own[own.status == "ok"]
     # Of 60 ears, a rate of 95% leaves more than 8 outside about once in 400.
@@ -121,7 +125,7 @@ def test_the_closest_fit_lies_on_the_data():
 def test_noise_and_flat_lines_are_no_response():
     rng = np.random.default_rng(0)
     ears = {n: table(damaged_ears.ear([], rng=rng, gain=0, noise_uv=n)) for n in range(20)}
-    ranking = damage.rank_types(pd.concat(ears, names=["fibre"]).reset_index(level=0), WIDE)
+    ranking = rank(pd.concat(ears, names=["fibre"]).reset_index(level=0), WIDE)
     assert len(ranking) == 100
     assert set(ranking.status) == {"no response"}
     assert ranking[[*NUMBERS, "rank", "plausible"]].isna().all(axis=None)
@@ -136,7 +140,7 @@ def test_noise_and_flat_lines_are_no_response():
     ],
 )
 def test_types_that_the_model_makes_equal_are_not_ranked(audiogram, levels, reason):
-    ranking = damage.rank_types(model("V", audiogram, levels), audiogram)
+    ranking = rank(model("V", audiogram, levels), audiogram)
     assert set(ranking.status) == {"not identifiable"}
     assert ranking.note.str.contains(reason).all()
     assert ranking["rank"].isna().all()
@@ -148,7 +152,7 @@ def test_a_band_that_hardly_shows_in_the_cap_gives_no_type(audiogram):
 
 
 def test_types_four_and_five_are_not_tried_below_three_khz():
-    ranking = damage.rank_types(model("III", [[0.5, 3, 30]]), [[0.5, 3, 30]])
+    ranking = rank(model("III", [[0.5, 3, 30]]), [[0.5, 3, 30]])
     assert ranking.fibre_type[0] == "III"
     assert "IV and V were not tried" in ranking.note[0]
     assert list(ranking.fibre_type[3:]) == ["IV", "V"]
@@ -159,7 +163,7 @@ def test_types_four_and_five_are_not_tried_below_three_khz():
 def test_a_wave_that_is_no_cap_fits_no_type():
     waves = model()
     bump = -np.exp(-(((waves.time_ms - 2) / 0.3) ** 2)) * (80 - waves.level_db)
-    ranking = damage.rank_types(0 * waves + bump, WIDE)
+    ranking = rank(0 * waves + bump, WIDE)
     assert set(ranking.status) == {"no type fits"}
     assert ranking[["probability", "plausible", "gain_low"]].isna().all(axis=None)
 
@@ -185,7 +189,7 @@ def test_a_microphonic_as_large_as_n1_does_not_change_the_type():
 
 def test_one_polarity_is_said_to_be_weaker_and_is():
     waves = model("III", HIGH)
-    both, one = (damage.rank_types(w, HIGH) for w in (waves, waves.sel(polarity=["condensation"])))
+    both, one = (rank(w, HIGH) for w in (waves, waves.sel(polarity=["condensation"])))
     assert "only condensation clicks, so the evidence is weaker" in one.note[0]
     assert both.log10_evidence[1] < one.log10_evidence[1]
 
@@ -208,7 +212,7 @@ def test_an_awkward_ear_gets_its_reason_and_does_not_stop_the_others(change, sta
     good = table(model())
     awkward = change(good).reindex(columns=good.columns, fill_value="unknown")
     caps = pd.concat([awkward.assign(fibre="007"), good.assign(fibre="good")])
-    first, second = damage.rank_types(caps, WIDE).groupby("fibre").head(1).itertuples()
+    first, second = rank(caps, WIDE).groupby("fibre").head(1).itertuples()
     assert (first.fibre, first.status, second.status) == ("007", status, "ok")
     assert note in first.note
 
@@ -216,7 +220,7 @@ def test_an_awkward_ear_gets_its_reason_and_does_not_stop_the_others(change, sta
 def test_each_ear_can_have_its_own_audiogram():
     ears = [table(model("V")).assign(fibre="1"), table(model("III", HIGH)).assign(fibre="b")]
     losses = [cap.Loss(*band, "V") for band in HIGH]
-    ranking = damage.rank_types(pd.concat(ears), {1: WIDE, "b": losses})
+    ranking = rank(pd.concat(ears), {1: WIDE, "b": losses})
     assert list(ranking.query("rank == 1").fibre_type) == ["V", "III"]
 
 
@@ -231,13 +235,14 @@ def test_each_ear_can_have_its_own_audiogram():
         (None, {}, "list of"),
         ({"left": WIDE}, {}, "no bands for the ear 'ear'"),
         (WIDE, {"variability": 0}, "variability"),
+        (WIDE, {"data_basis": "real"}, "data_basis"),
         (WIDE, {"zero_nsl_db": np.nan}, "zero_nsl_db"),
         (WIDE, {"window_ms": (3, 1)}, "window_ms"),
     ],
 )
 def test_bad_arguments_name_the_cause(audiogram, options, message):
     with pytest.raises(InputError, match=message):
-        damage.rank_types(EAR, audiogram, **options)
+        rank(EAR, audiogram, **options)
 
 
 def test_bad_tables_name_the_cause():
@@ -250,7 +255,7 @@ def test_bad_tables_name_the_cause():
     }
     for message, caps in cases.items():
         with pytest.raises(InputError, match=message):
-            damage.rank_types(caps, WIDE)
+            rank(caps, WIDE)
 
 
 def test_a_record_that_starts_with_the_click_is_long_enough_for_the_earliest_n1():
@@ -260,12 +265,48 @@ def test_a_record_that_starts_with_the_click_is_long_enough_for_the_earliest_n1(
     assert best.gain == pytest.approx(1, rel=0.02)
 
 
-def test_wider_reference_ears_make_room_for_ears_that_differ_more():
-    ears = damaged_ears.cohort(WIDE, 6, rng=np.random.default_rng(0), variability=2)
-    kept = []
-    for variability in (1, 2):
-        ranking = damage.rank_types(ears, WIDE, variability=variability)
-        own = ranking[ranking.fibre_type == ears.true_type.to_numpy()[ranking.fibre]]
-        kept.append(own.plausible.sum())
-    assert kept[0] < kept[1]
-    assert kept[1] >= 25  # of 30; a rate of 95% falls below that about once in 300
+def test_wider_reference_ears_give_less_certainty_and_wider_limits():
+    usual, wider = (top(EAR, variability=variability) for variability in (1, 2))
+    assert wider.probability < usual.probability
+    assert wider.delay_ms_high - wider.delay_ms_low > usual.delay_ms_high - usual.delay_ms_low
+
+
+@pytest.mark.parametrize("how", [{"variability": 2}, {"unforeseen": 0.2}, {"mixed": 0.3}])
+def test_ears_that_stray_are_right_as_often_as_their_probabilities_say(how):
+    ears = damaged_ears.cohort(WIDE, 40, rng=np.random.default_rng(11), **how)
+    best = rank(ears, WIDE).query("rank == 1").dropna(subset="probability")
+    right = best.fibre_type == ears.true_type.to_numpy()[best.fibre]
+    assert len(best) >= 190
+    assert right.mean() > 0.6  # guessing gives 0.2
+    for chosen in (best.probability > 0, best.probability > 0.95):
+        stated = best.probability[chosen]
+        assert right[chosen].sum() > stated.sum() - 3 * np.sqrt(stated @ (1 - stated)) - 1
+
+
+def test_a_deaf_reference_ear_is_replaced_so_that_the_limits_stay_finite():
+    audiogram = [[0.25, 34, 55]]  # at twice the spreads, a quarter of such ears hear no click
+    best = top(model("II", audiogram), audiogram)
+    assert 0.01 < best.gain_low < 1 < best.gain_high < 1000
+
+
+def test_data_count_as_measured_and_are_never_ok_unless_known_to_be_simulated():
+    ears = {"clear": model(), "unclear": model().sel(level_db=[41]), "flat": 0 * model()}
+    caps = pd.concat(table(waves).assign(fibre=name) for name, waves in ears.items())
+    measured, simulated = damage.rank_types(caps, WIDE), rank(caps, WIDE)
+    assert list(simulated.status.unique()) == ["ok", "not identifiable", "no response"]
+    untried = "not validated on real ears"
+    assert list(measured.status.unique()) == [
+        untried,
+        f"not identifiable, and {untried}",
+        "no response",
+    ]
+    pd.testing.assert_frame_equal(measured.drop(columns="status"), simulated.drop(columns="status"))
+    assert damage.rank_types(model(), WIDE).status[0] == untried
+
+
+def test_the_example_is_known_to_be_simulated_but_lends_that_to_no_other_ear():
+    example = readers.read_waveforms(paths.example("damage_type.csv")).query("fibre == 'sim-I'")
+    assert damage.rank_types(example, WIDE).status[0] == "ok"
+    other = example.assign(fibre="mine", voltage_uv=example.voltage_uv * 1.001)
+    for caps in (other, pd.concat([example, other])):
+        assert "ok" not in set(damage.rank_types(caps, WIDE).status)
