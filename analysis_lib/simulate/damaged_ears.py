@@ -23,9 +23,9 @@ __all__ = ["AUDIOGRAMS", "cohort", "ear", "example_tables"]
 AUDIOGRAMS: dict[str, list[list[float]]] = dict(PRINTED.audiograms.bands)
 LEVELS_DB = (11, 21, 31, 41, 51, 61, 71)
 TIME_MS = np.arange(-12, 100) * 0.08
-# Parameters without a printed spread. The reference ears imitate only the first row's.
-_UNFORESEEN = ("r_", "c4_", "saturation_", "spread_")
-_UNFORESEEN += ("tail_", "c1_", "c3_", "d_", "medium_sr_", "low_sr_")
+# Parameters without a printed spread. The reference ears imitate the first four.
+_IMITATED = ("r_", "c4_", "saturation_", "spread_")
+_UNFORESEEN = (*_IMITATED, "tail_", "c1_", "c3_", "d_", "medium_sr_", "low_sr_")
 
 
 def _varied(sd: prior.Spreads, rng: np.random.Generator) -> dict[str, Any]:
