@@ -87,6 +87,6 @@ bench: .venv-bench/ready
 # Each ">=" of pyproject.toml becomes "==". Versions so old have no wheels after Python 3.12.
 .venv-lowest/ready: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-lowest
-	sed -n 's/.*"\([a-z][a-z0-9-]*\)>=\([0-9.]*\)".*/\1==\2/p' $< > .venv-lowest/lowest.txt
+	sed -n 's/.*"\([a-z][a-z0-9_-]*\)>=\([0-9.]*\)".*/\1==\2/p' $< > .venv-lowest/lowest.txt
 	$(LOWEST_PY) $(INSTALL) -c .venv-lowest/lowest.txt -e ".[test,nwb,dask]"
 	touch $@

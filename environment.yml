@@ -11,7 +11,7 @@ dependencies:
   - ipython>=8.24
   - ipywidgets>=8.1
   - jinja2>=3.1
-  - joblib>=1.4
+  - joblib>=1.5
   - jupyter_client>=8.6
   - jupyter_core>=5.7
   - jupyterlab>=4.2
@@ -28,6 +28,7 @@ dependencies:
   - pillow>=10.3
   - platformdirs>=4.2
   - pooch>=1.8.2
+  - psutil>=5.9
   - pygments>=2.18
   - scipy>=1.14
   - tqdm>=4.66

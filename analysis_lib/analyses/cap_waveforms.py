@@ -19,7 +19,7 @@ from analysis_lib.cap.waveforms.discharges import deconvolved
 from analysis_lib.cap.waveforms.ear import INVERTED, LATE, WAVE_MS
 from analysis_lib.cap.waveforms.peaks import highpassed
 from analysis_lib.cap.waveforms.series import DOUBTED
-from analysis_lib.errors import InputError, ask
+from analysis_lib.errors import InputError
 
 __all__ = ["analyse"]
 
@@ -136,18 +136,16 @@ def _read(
     }
     notes = []
     try:
-        traces = readers.read_waveforms(source, **given)
-        if level_db is not None:
-            notes.append("The file has its own levels, so the parameter level_db is not used.")
+        traces = readers.read_waveforms(source, level_db=level_db, **given)
     except InputError:
         if level_db is None:
             raise
-        traces = readers.read_waveforms(source, level_db=level_db, **given)
-    ask(traces)
+        traces = readers.read_waveforms(source, **given)
+        notes.append("The file has its own levels, so the parameter level_db is not used.")
     about, traces.attrs = traces.attrs, {}
     if polarity is not None:
         unstated = traces.polarity == "unknown"
-        traces["polarity"] = traces.polarity.where(~unstated, polarity)
+        traces["polarity"] = traces.polarity.astype(str).where(~unstated, polarity)
         notes.append(f"{unstated.sum()} samples without a polarity are taken as {polarity}.")
     if "freq_khz" not in traces:
         traces.insert(1, "freq_khz", math.nan)

@@ -71,6 +71,8 @@ def without_drawing(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Report, "figure", digest_of_figure)
     monkeypatch.setattr(Report, "results", lambda _, table, name="": print(table.to_csv()))
+    # Or a word on the earlier results would pass for a parameter's effect.
+    monkeypatch.setattr(Report, "_save", lambda *_: None)
     monkeypatch.setattr(Report, "finish", lambda report: print(report._claims))
 
 

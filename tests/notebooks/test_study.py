@@ -91,7 +91,7 @@ def test_only_ones_own_data_lose_the_stamp(out, tmp_path):
 
 
 def test_vector_figures_keep_their_text(out):
-    for suffix in ("svg", "pdf"):
-        drawn(out, paths.example("tuning_curves.csv"), figure_format=suffix)
+    drawn(out, paths.example("tuning_curves.csv"), figure_format="svg")
     assert "Level" in [node.text for node in ElementTree.parse(out / "one.svg").iter()]
+    drawn(out, paths.example("tuning_curves.csv"), figure_format="pdf")
     assert b"/FontFile2" in (out / "one.pdf").read_bytes()  # TrueType, not Type 3 outlines
