@@ -10,43 +10,73 @@ import ipywidgets as widgets
 import numpy as np
 import pandas as pd
 
-from analysis_lib import plots, readers
+from analysis_lib import plots
 from analysis_lib.cap import waveforms
 from analysis_lib.cap.waveforms import corrections as by_hand
-from analysis_lib.cap.waveforms.table import ordered
-from analysis_lib.cap.waveforms.trace import Filters, Trace
 from analysis_lib.errors import InputError
 from analysis_lib.plots import evoked
-from analysis_lib.report import figures
-from analysis_lib.report.tables import write_csv
+from analysis_lib.report import clickable
+from analysis_lib.report.logbook import Logbook
 
 _AUTOMATIC = "automatic"
+_SETTLED = ["ok", by_hand.ABSENT, by_hand.REJECTED]
+_REACH_MS = 0.2  # a click goes to the tallest wave this near, or else to the nearest
+_WIGGLE = 0.05  # of the largest wave: the buttons pass over smaller ones
+_SERIES = ["fibre", "freq_khz", "polarity"]
+# A restart marks the widget itself. A kernel that was shut down shows only in the toolbar.
+_NO_KERNEL = """:is(
+    .nervebook-stepper.jupyter-widgets-disconnected,
+    .jp-NotebookPanel:has([data-status="unknown"], [data-status="dead"]) .nervebook-stepper
+)"""
+_STYLE = f"""<style>{clickable.STYLE}
+.nervebook-stepper .widget-html-content {{ line-height: 1.5 !important; }}
+{_NO_KERNEL} {{ display: none !important; }}
+</style>"""
+
+
+def _doubts(table: pd.DataFrame) -> pd.DataFrame:
+    return table[~table.status.isin(_SETTLED)]
+
+
+def _in_order(tables: Mapping[str, pd.DataFrame]) -> dict[by_hand.Key, str]:
+    """The series and their labels, those with the most doubts first."""
+
+    def series_of(table: pd.DataFrame) -> list[by_hand.Key]:
+        return [by_hand.key(*one) for one in table[_SERIES].itertuples(index=False)]
+
+    doubts = dict.fromkeys(series_of(tables["thresholds"]), 0)
+    for name in ("thresholds", "results"):
+        for series in series_of(_doubts(tables[name])):
+            doubts[series] += 1
+    return {
+        series: by_hand.in_words(series)
+        + f", {series[2]}" * (series[2] != "unknown")
+        + f" ({doubts[series]} to check)" * bool(doubts[series])
+        for series in sorted(doubts, key=lambda series: -doubts[series])
+    }
 
 
 class Stepper:
-    """One series at a time. The file holds the state: each change reads it, and writes it anew."""
+    """One series at a time, as the analysis will give it with the corrections in the file."""
 
-    def __init__(self, tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-        self._tables, self._path, self._busy = tables, path, False
-        self._rules = tables["results"].attrs["rules"] | {"highpass_khz": None}  # already applied
-        self._all = tables["thresholds"][["fibre", "freq_khz", "polarity"]].to_numpy().tolist()
-        names = [
-            (
-                f"{at + 1}. {evoked.name_of(ear, freq)}"
-                + f", {polarity}" * (polarity != "unknown"),
-                at,
-            )
-            for at, (ear, freq, polarity) in enumerate(self._all)
-        ]
+    def __init__(self, tables: Mapping[str, pd.DataFrame], path: Path | None = None) -> None:
+        self._book, self._busy, self._changed = Logbook(tables, path), False, False
+        self._tables, self._lowpass_khz = tables, self._book.recordings.lowpass_khz
+        self._shown: by_hand.Key | None = None
+        labels = _in_order(tables)
+        self._all = list(labels)
+        names = [(f"{at + 1}. {label}", at) for at, label in enumerate(labels.values())]
         self.series = widgets.Dropdown(description="Series", options=names)
+        self.series.layout.width = "36em"
         self.threshold = widgets.Dropdown(description="Threshold")
-        self.level = widgets.Dropdown(description="Level")
-        self.peak = widgets.Dropdown(
-            description="Peak", options=[(p.upper(), p) for p in by_hand.PEAKS]
+        self.level = widgets.Dropdown(description="Level", layout={"width": "15em"})
+        self.peak = widgets.ToggleButtons(
+            options=[(name.upper(), name) for name in by_hand.PEAKS], style={"button_width": "4em"}
         )
-        self.latency = widgets.FloatSlider(description="ms", step=0.01, continuous_update=False)
-        self.latency.layout.width = "36em"
-        self.message, self.image = widgets.HTML(), widgets.Image(layout={"max_width": "100%"})
+        self.latency = widgets.Text(description="at (ms)", continuous_update=False)
+        self.latency.layout.width = "13em"
+        self.message = widgets.HTML(layout={"min_height": "7.5em"})  # so the picture stays put
+        self.picture = clickable.Clickable(lambda *at: self._do(lambda: self._click(*at)))
         actions: dict[str, Callable[[], None]] = {
             "Previous": lambda: self._step(-1),
             "Next": lambda: self._step(+1),
@@ -57,138 +87,153 @@ class Stepper:
         }
         self.buttons = {name: widgets.Button(description=name) for name in actions}
         for name, action in actions.items():
-            self.buttons[name].on_click(self._handler(action))
+            self.buttons[name].on_click(lambda _, action=action: self._do(action))
         for control in (self.series, self.level, self.peak):
-            control.observe(self._handler(lambda: None), "value")
-        self.threshold.observe(
-            self._handler(lambda: self._set("threshold", self.threshold.value)), "value"
-        )
-        self.latency.observe(
-            self._handler(lambda: self._set(self.peak.value, self.latency.value)), "value"
-        )
+            control.observe(lambda _: self._do(), "value")
+        self.threshold.observe(lambda c: self._do(lambda: self._set("threshold", c.new)), "value")
+        self.latency.observe(lambda c: self._do(lambda: self._typed(c.new)), "value")
         buttons = list(self.buttons.values())
         rows = [
             [self.series, *buttons[:2]],
-            [self.threshold],
-            [self.level, self.peak],
-            [self.latency],
+            [self.threshold, self.level, self.peak, self.latency],
             buttons[2:],
         ]
         self.box = widgets.VBox(
-            [*map(widgets.HBox, rows), self.message, self.image],
+            [
+                widgets.HTML(_STYLE),
+                *(widgets.HBox(row, layout={"flex_flow": "row wrap"}) for row in rows),
+                self.message,
+                self.picture.box,
+            ],
             layout={"align_items": "flex-start"},
         ).add_class("nervebook-stepper")
-        self._handler(lambda: None)(None)
+        self._book.wanted()  # a file that cannot be read leaves no controls
+        self._do()
 
-    def _handler(self, action: Callable[[], None]) -> Callable[[object], None]:
-        def handle(_event: object) -> None:
-            if self._busy:  # a control that `_show` has set
-                return
-            self._busy = True
+    def _do(self, action: Callable[[], None] = lambda: None) -> None:
+        if self._busy:  # a control that `_show` has set
+            return
+        self._busy = True
+        try:
             try:
-                try:
-                    action()
-                finally:
-                    self._show()
-            except Exception as error:  # JupyterLab would hide it in its log
-                self.message.value = f'<b role="alert">Not saved. {html.escape(str(error))}</b>'
-            self._busy = False
-
-        return handle
+                action()
+            finally:
+                self._show()
+        except Exception as error:  # JupyterLab would hide it in its log
+            self.message.value = f'<b role="alert">Not saved. {html.escape(str(error))}</b>'
+        self._busy = False
 
     def _step(self, way: int) -> None:
         self.series.value = (self.series.value + way) % len(self._all)
 
-    def _key(self, what: str) -> by_hand.Key:
-        ear, freq_khz, polarity = self._all[self.series.value]
-        return by_hand.key(
-            ear, freq_khz, polarity, None if what == "threshold" else self.level.value
-        )
+    def _place(self, what: str) -> by_hand.Key:
+        fibre, freq_khz, polarity, _ = self._all[self.series.value]
+        level_db = None if what == "threshold" else self.level.value
+        return by_hand.key(fibre, freq_khz, polarity, level_db)
 
-    def _saved(self) -> dict[by_hand.Key, by_hand.Changes]:
-        if not self._path.exists():
-            return {}
-        known = [self._tables.get(name) for name in ("results", "mean_of_polarities")]
-        return by_hand.matched(readers.read_corrections(self._path), pd.concat(known))
-
-    def _measured(self, wanted: dict[by_hand.Key, by_hand.Changes]) -> dict[str, pd.DataFrame]:
+    def _corrected(self, wanted: by_hand.Wanted) -> dict[str, pd.DataFrame]:
         """The tables of the series in view, with these corrections."""
-        ear, freq_khz, polarity = self._all[self.series.value]
-        traces, series = (
-            evoked.rows_of(self._tables["traces"], ear, freq_khz),
-            self._key("threshold"),
+        series = self._place("threshold")
+        automatic = self._tables.get("uncorrected", self._tables["results"])
+        traces, results = (
+            by_hand.of_series(t, series) for t in (self._tables["traces"], automatic)
         )
-        own = by_hand.as_table({key: one for key, one in wanted.items() if key[:3] == series[:3]})
-        results = waveforms.measure(traces, corrections=own, **self._rules)
-        tables = {"traces": traces, "results": results}
-        tables["thresholds"] = waveforms.thresholds(results, corrections=own)
-        return {name: table[table.polarity == polarity] for name, table in tables.items()}
+        own = {place: one for place, one in wanted.items() if place[:3] == series[:3]}
+        results = by_hand.applied(results, traces, own, lowpass_khz=self._lowpass_khz)
+        thresholds = waveforms.thresholds(results, corrections=by_hand.as_table(own))
+        return {"traces": traces, "results": results, "thresholds": thresholds}
+
+    def _row(self) -> pd.Series:
+        return self._view["results"].set_index("level_db").loc[self.level.value]
 
     def _set(self, what: str, value: float | str) -> None:
-        wanted = self._saved()
-        changes = wanted.setdefault(self._key(what), {})
-        changes[what] = value if isinstance(value, str) else round(value, 3)
+        place, wanted = self._place(what), self._book.wanted()
+        changes = wanted.setdefault(place, {})
+        changes[what] = value = value if isinstance(value, str) else round(value, 3)
+        verdict = wanted.get(self._place("threshold"), {}).get("threshold")
         if value == _AUTOMATIC:
             del changes[what]
-        self._measured(wanted)  # refuses what a rerun would refuse
-        if self._path.suffix.lower() != ".csv":
-            raise InputError("These controls write CSV, so corrections_path must end in .csv.")
-        if self._path.exists():
-            with self._path.open(errors="replace") as file:
-                width = 1 + max(map(file.readline().count, ",;\t"))
-            if width > len(by_hand.COLUMNS):
-                raise InputError(f"{self._path.name} has columns of your own, which would be lost.")
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self._path.with_name(f".{self._path.name}.part")
-        write_csv(by_hand.as_table(wanted), draft)
-        draft.replace(self._path)
+        elif what != "threshold" and (silenced := by_hand.silenced([verdict], place[3])):
+            raise InputError(
+                f"This trace has no peaks: {silenced['note']}. Change Threshold first."
+            )
+        self._corrected({one: wanted[one] for one in wanted if wanted[one]})  # as a rerun refuses
+        self._book.save(place, what, changes.get(what))
+        self._changed = True
+
+    def _typed(self, text: str) -> None:
+        row = {"what": self.peak.value, "level_db": self.level.value}
+        self._set(*by_hand.change(row | {"value": text.replace(",", ".")}))
+
+    def _points_up(self) -> bool:
+        return by_hand.points_up(self.peak.value, inverted=self._row().inverted)
+
+    def _waves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The times, sizes and heights of the waves that could be the chosen peak."""
+        samples = dict(by_hand.each_trace(self._view["traces"]))[self._place("n1")]
+        tips_ms, sizes = by_hand.waves(
+            samples, self.peak.value, inverted=self._row().inverted, lowpass_khz=self._lowpass_khz
+        )
+        if not tips_ms.size:
+            raise InputError("This trace has no wave.")
+        return tips_ms, sizes, np.interp(tips_ms, *samples) * (1 if self._points_up() else -1)
+
+    def _click(self, row: int, at_ms: float) -> None:
+        self.level.value = sorted(self._view["results"].level_db)[row]
+        tips_ms, _, heights_uv = self._waves()
+        away_ms = np.abs(tips_ms - at_ms)
+        near = away_ms <= max(_REACH_MS, away_ms.min())
+        self._set(self.peak.value, float(tips_ms[near][np.argmax(heights_uv[near])]))
 
     def _hop(self, way: int) -> None:
-        """Move the peak to the neighbouring trough or, for P1, summit."""
-        own = self._view["traces"][self._view["traces"].level_db == self.level.value]
-        samples = ordered(own.time_ms.to_numpy(), own.voltage_uv.to_numpy())
-        trace, sign = (
-            Trace(*samples, Filters(self._rules["lowpass_khz"], 0)),
-            1 if self.peak.value == "p1" else -1,
-        )
-        found, prominence = trace.extrema[sign]
-        times = np.array(
-            [trace.summit(at, sign)[0] for at in found[prominence > 0.03 * np.ptp(trace.guide)]]
-        )
-        if not (beyond := times[way * (times - self.latency.value) > 0.1]).size:
+        if math.isnan(now_ms := self._row()[f"{self.peak.value}_latency_ms"]):
+            raise InputError(f"This trace has no {self.peak.value.upper()} yet. Click on it.")
+        tips_ms, sizes, _ = self._waves()
+        if not (beyond := tips_ms[(way * (tips_ms - now_ms) > 0.1) & (sizes > _WIGGLE)]).size:
             raise InputError("There is no further wave that way.")
         self._set(self.peak.value, float(beyond[::way][0]))
 
     def _show(self) -> None:
-        wanted = self._saved()
-        self._view = view = self._measured(wanted)
-        levels, level = view["results"].level_db.tolist()[::-1], self.level.value
-        self.level.options = [(f"{one:.4g} dB", one) for one in levels]
-        self.level.value = level if level in levels else levels[0]
-        chosen = wanted.get(self._key("threshold"), {}).get("threshold", _AUTOMATIC)
+        series, wanted = self._place("threshold"), self._book.wanted()
+        self._view = self._corrected(wanted)
+        results = self._view["results"].sort_values("level_db", ascending=False)
+        levels, doubted = results.level_db.tolist(), _doubts(results).level_db.tolist()
+        level = self.level.value if series == self._shown else [*doubted, *levels][0]
+        self.level.options = [(f"{one:.4g} dB" + " ?" * (one in doubted), one) for one in levels]
+        self.level.value, self._shown = level, series
+
+        chosen = wanted.get(series, {}).get("threshold", _AUTOMATIC)
         numbers = {round(one, 3) for one in [*levels, chosen] if not isinstance(one, str)}
         options: list[Any] = [(word, word) for word in (_AUTOMATIC, by_hand.ABSENT, by_hand.REJECT)]
         self.threshold.options = options + [(f"{one:.4g} dB", one) for one in sorted(numbers)[::-1]]
         self.threshold.value = chosen if isinstance(chosen, str) else round(chosen, 3)
-        row = view["results"].set_index("level_db").loc[self.level.value]
-        time_ms, latency_ms = view["traces"].time_ms, row[f"{self.peak.value}_latency_ms"]
-        # Without a peak, the slider waits where the search for one should start.
-        start_ms = np.fmax(row.n1_latency_ms, view["results"].n1_latency_ms.min())
-        start_ms = start_ms if math.isnan(latency_ms) else latency_ms
-        with self.latency.hold_trait_notifications():
-            self.latency.min, self.latency.max = round(time_ms.min(), 2), round(time_ms.max(), 2)
-            self.latency.value = np.nan_to_num(start_ms, nan=self.latency.min)
+        latency_ms = self._row()[f"{self.peak.value}_latency_ms"]
+        self.latency.value = "" if math.isnan(latency_ms) else f"{latency_ms:.2f}"
+        self._draw()
+        self.message.value = "<br>".join(map(html.escape, self._lines(wanted)))
 
-        figure, (ax,) = plots.grid(1, size=(7, max(4, 1.2 + 0.33 * len(levels))))
-        evoked.draw_stack(ax, view, *self._all[self.series.value][:2], magnify=True)
+    def _draw(self) -> None:
+        results = self._view["results"]
+        figure, (ax,) = plots.grid(1, size=(8, max(4, 1 + 0.33 * len(results))))
+        first = results.iloc[0]
+        evoked.draw_stack(ax, self._view, first.fibre, first.freq_khz, magnify=True)
+        ax.set_title(f"Click near a wave to make it {self.peak.value.upper()}", fontsize=9)
         for label in ax.get_yticklabels():
             if label.get_text() == f"{self.level.value:.4g}":
                 label.set(weight="bold", color=plots.COLOURS[1])
-        self.image.value = figures.as_png(figure)
+        # A tall wave reaches into the next row, so a row leans the way that its peak points.
+        self.picture.show(figure, ax, len(results), lean=0.2 if self._points_up() else -0.2)
+
+    def _lines(self, wanted: by_hand.Wanted) -> list[str]:
+        def with_note(verdict: str, note: str) -> str:
+            return f"{verdict} ({note})." if note else f"{verdict}."
+
+        row, found = self._row(), self._view["thresholds"].iloc[0]
+        threshold = f"{found.threshold_db:.4g} dB" if found.status == "ok" else found.status
         count = sum(map(len, wanted.values()))
-        text = f"{self.level.value:.4g} dB: {row.status}. Corrections in {self._path}: {count}."
-        if count:
-            text += (
-                f' To apply them, run the notebook again with corrections_path = "{self._path}".'
-            )
-        self.message.value = html.escape(text)
+        return [
+            with_note(f"{self.level.value:.4g} dB: {row.status}", row.note),
+            with_note(f"Threshold: {threshold}", found.note),
+            f"Corrections of these recordings in {self._book.path}: {count}."
+            + " Run the notebook again to bring its tables up to date." * self._changed,
+        ]

@@ -109,7 +109,8 @@ def lab(tmp_path_factory):
     (home / "config" / "labconfig" / "page_config.json").write_text(
         json.dumps({"disabledExtensions": {"@jupyterlab/extensionmanager-extension": True}})
     )
-    own = {"JUPYTER_TOKEN": token} | {name: str(home / part) for name, part in folders.items()}
+    own = {"JUPYTER_TOKEN": token, "NERVEBOOK_CORRECTIONS": ""}
+    own |= {name: str(home / part) for name, part in folders.items()}
     with (home / "server.log").open("w") as log:
         server = subprocess.Popen(
             [sys.executable, "-m", "jupyterlab", *options],
