@@ -233,7 +233,7 @@ class Stepper:
         count = sum(map(len, wanted.values()))
         return [
             with_note(f"{self.level.value:.4g} dB: {row.status}", row.note),
-            with_note(f"Threshold: {threshold}", found.note),
+            with_note(f"Threshold: {threshold.removeprefix('threshold ')}", found.note),
             f"Corrections of these recordings in {self._book.path}: {count}."
             + " Run the notebook again to bring its tables up to date." * self._changed,
         ]

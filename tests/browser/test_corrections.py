@@ -48,6 +48,10 @@ def test_a_user_corrects_a_series_with_the_mouse(lab, new_page, screenshot):
     click_at(page, stepper, len(series) - 2, clicked.n2_latency_ms + 0.1, limits_ms)
     expect(stepper).to_contain_text(f"{clicked.level_db:g} dB: ok (N1 set by the user")
     screenshot(page, "corrections_clicked")
+    stepper.get_by_role("button", name="Undo peak").click()
+    expect(stepper).to_contain_text("corrections.csv: 1.")
+    click_at(page, stepper, len(series) - 2, clicked.n2_latency_ms + 0.1, limits_ms)  # same spot
+    expect(stepper).to_contain_text("corrections.csv: 2.")
     stepper.get_by_role("button", name="P1").click()
     stepper.get_by_label("at (ms)").fill("0.5")
     page.keyboard.press("Enter")

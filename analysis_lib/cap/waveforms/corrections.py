@@ -238,9 +238,6 @@ def _with_peaks(row: Any, samples: Samples, changes: Changes, lowpass_khz: float
     """A row with the user's latencies. Peaks before the first of them stay, later ones follow."""
     if changes.get("n1") == REJECT:
         return _without(row, PEAKS) | {"status": REJECTED, "note": ""}
-    status = row["status"]
-    if status.startswith("P1") and "p1" in changes:  # the user has settled that doubt
-        status = "ok"
     if set_ms := {name: value for name, value in changes.items() if not isinstance(value, str)}:
         moved = PEAKS[min(map(PEAKS.index, set_ms)) :]
         kept_ms = {name: row[f"{name}_latency_ms"] for name in PEAKS if name not in moved}
@@ -248,9 +245,9 @@ def _with_peaks(row: Any, samples: Samples, changes: Changes, lowpass_khz: float
         _check_order(set_ms, samples[0], row)
         inverted = bool(row["inverted"])
         new = peaks.read_at(*samples, set_ms, inverted=inverted, lowpass_khz=lowpass_khz)
-        status = new["status"] if "n1" in moved or status == "ok" else status
-        stay = tuple(f"{name}_{part}" for name in kept_ms for part in ("latency", "amplitude"))
-        new = {column: value for column, value in new.items() if not column.startswith(stay)}
+        stay = [f"{name}_{part}" for name in kept_ms for part in ("latency", "amplitude")]
+        stay += ["status"] * ("n1" in kept_ms) + ["n1_p1"] * ("p1" in kept_ms)
+        new = {column: value for column, value in new.items() if not column.startswith((*stay,))}
         row = _without(row, moved) | {"note": ""} | new
     row = _without(row, [name for name in changes if changes[name] == REJECT])
     done = [
@@ -258,7 +255,7 @@ def _with_peaks(row: Any, samples: Samples, changes: Changes, lowpass_khz: float
         for name in PEAKS
         if name in changes
     ]
-    return row | {"status": status, "note": joined(*done, row["note"])}
+    return row | {"note": joined(*done, row["note"])}
 
 
 def _check_order(set_ms: dict[str, float], time_ms: np.ndarray, row: Row) -> None:
