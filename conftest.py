@@ -34,3 +34,4 @@ def pytest_configure(config):
     scratch = tempfile.TemporaryDirectory()
     config.add_cleanup(scratch.cleanup)
     os.environ["NERVEBOOK_OUT"] = scratch.name  # or the notebooks would write beside themselves
+    os.environ["NERVEBOOK_CORRECTIONS"] = os.devnull  # nor may corrections that lie about apply

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import importlib
+import os
 import pkgutil
 from pathlib import Path
 
@@ -33,6 +34,7 @@ def refresh(names: list[str], jobs: int) -> int:
         for name, text in example_files().items():
             (paths.EXAMPLES / name).write_text(text, encoding="utf-8", newline="\n")
     figures = paths.ROOT / "figures"
+    os.environ["NERVEBOOK_CORRECTIONS"] = os.devnull  # stored outputs follow no one's corrections
     done, failures = run(names, [], figures, jobs, replace=True)
     openings = scoreboard.openings(figures)
     for notebook in done:
