@@ -175,7 +175,7 @@ def _numbered(number: int, task: Callable[[], Any]) -> tuple[int, Any]:
     return number, task()
 
 
-def _run(tasks: Sequence[Callable[[], Any]], sizes: Sequence[int], unit: str) -> list[Any]:
+def run(tasks: Sequence[Callable[[], Any]], sizes: Sequence[int], unit: str) -> list[Any]:
     """Each task's result, in order. A cluster redoes a dead worker's tasks; locally we do."""
     done: dict[int, Any] = {}
     fruitless = 0
@@ -212,7 +212,7 @@ def by_fibre(
     parts = [rows for _, rows in table.groupby(owner // FIBRES_AT_ONCE)]
     sizes = np.bincount(np.arange(len(names)) // FIBRES_AT_ONCE).tolist()
     tasks = [partial(function, rows, **options) for rows in parts]
-    return pd.concat(_run(tasks, sizes, "fibre"), ignore_index=True)
+    return pd.concat(run(tasks, sizes, "fibre"), ignore_index=True)
 
 
 def _as_rows(result: Any, values: Mapping[str, Any]) -> pd.DataFrame:
@@ -239,5 +239,5 @@ def sweep(function: Callable[..., Any], /, **grid: Iterable[Any]) -> pd.DataFram
     if not axes or not math.prod(map(len, axes.values())):
         raise InputError("Give each parameter to sweep one or more values: level_db=[20, 40].")
     cases = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    results = _run([partial(function, **case) for case in cases], [1] * len(cases), "run")
+    results = run([partial(function, **case) for case in cases], [1] * len(cases), "run")
     return pd.concat(map(_as_rows, results, cases), ignore_index=True)

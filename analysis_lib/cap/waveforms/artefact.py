@@ -50,13 +50,18 @@ def _recurrence(
 def _purest(
     waves: np.ndarray, time_ms: np.ndarray, tone_khz: np.ndarray, noise_uv: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """When each trace is most like its tone, and whether it is then little else."""
-    phases = 2 * np.pi * np.nan_to_num(tone_khz)[:, None] * time_ms
-    waves = waves - waves.mean(axis=-1, keepdims=True)
+    """When each trace is most like its tone, and whether it is then little else.
+
+    Where the tone is not known, the trace's strongest frequency stands in.
+    """
+    waves, size = waves - waves.mean(axis=-1, keepdims=True), 4 * time_ms.size
+    strongest_khz = np.abs(np.fft.rfft(waves, size)).argmax(axis=-1) / (size * STEP_MS)
+    tone_khz = np.where(tone_khz == 0, strongest_khz, np.nan_to_num(tone_khz))
+    phases = 2 * np.pi * tone_khz[:, None] * time_ms
     tone = sum(blurred(waves * part(phases), 0.8) ** 2 for part in (np.cos, np.sin))
     purity = 2 * tone / (blurred(waves**2, 0.8) + 2 * noise_uv[:, None] ** 2)
     purity *= np.minimum(time_ms - time_ms[0], time_ms[-1] - time_ms) > 1.1
-    return time_ms[purity.argmax(axis=-1)], (purity.max(axis=-1) > 0.7) & (tone_khz > 0)
+    return time_ms[purity.argmax(axis=-1)], (purity.max(axis=-1) > 0.7) & (tone_khz > 0.25)
 
 
 def find(

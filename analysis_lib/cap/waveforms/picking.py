@@ -77,7 +77,12 @@ class Traces:
         centred = before * (since_ms - np.mean(since_ms, -1, where=before, keepdims=True))
         own = np.vecdot(centred, self.smooth) / (np.vecdot(centred, centred) + TINY)
         slope = filters.agreed(own, self.slope)
-        return filters.median(self.smooth - slope[..., None] * since_ms, before), slope
+        # A fast microphonic moves the median of the raw trace, and a brief artefact the other one.
+        raw_uv, smooth_uv, whole_uv = (
+            filters.median(values - slope[..., None] * since_ms, where)
+            for values, where in ((self.raw, before), (self.smooth, before), (self.smooth, True))
+        )
+        return np.median([raw_uv, smooth_uv, whole_uv], axis=0), slope
 
     def scatter(self, values: np.ndarray, n1_ms: np.ndarray) -> np.ndarray:
         """The noise in `values`, from outside the response.

@@ -43,7 +43,7 @@ def recorded(voltage_uv: np.ndarray, dt_ms: float) -> np.ndarray:
         still = ahead(~ahead(~still, width), -width)
         # A model's trace also comes to rest, but gently.
         edges = np.where(ahead(still, 3) | ahead(still, -3), np.nan_to_num(changes), 0)
-        still &= edges.max(-1, keepdims=True) > 0.05 * np.nanmax(changes, -1, keepdims=True)
+        still &= edges.max(-1, keepdims=True) > 0.015 * np.ptp(np.nan_to_num(voltage_uv - voltage_uv[..., :1]), -1, keepdims=True)
     return ~still & ~np.isnan(voltage_uv)
 
 
@@ -72,13 +72,13 @@ def _lone_waves(
         swing = side + np.minimum(ahead(-side, SWING), ahead(-side, -SWING))
         sizes += filters.summits(side) * np.minimum(swing, np.abs(band))
     sizes *= (time_ms >= EARLIEST_MS) & ~_is_sharp(guide, wide)
-    size_uv, peak_ms = sizes.max(axis=-1), time_ms[sizes.argmax(axis=-1)]
-    quiet = outside(time_ms, peak_ms, live)
+    size_uv = sizes.max(axis=-1)
+    first_ms = time_ms[(sizes > 0.4 * size_uv[..., None]).argmax(axis=-1)]
+    quiet = outside(time_ms, first_ms, live)
     noise_uv, freedom = filters.robust_rms(band, quiet), 1.8 * STEP_MS * quiet.sum(axis=-1)
     needed = -scipy.special.stdtrit(np.maximum(freedom, 4), _FALSE_ALARMS / np.ptp(time_ms))
     clear = size_uv > np.maximum(needed, 5.5) * noise_uv
     # A response that fills the record counts if the record is nearly silent before it.
-    first_ms = time_ms[(sizes > 0.4 * size_uv[..., None]).argmax(axis=-1)]
     before = time_ms <= first_ms[..., None] - 0.8
     lead_uv = filters.rms(wide - wide[..., :1], before)
     blanked = (before & ~live).any(axis=-1) & (first_ms > time_ms[live.argmax(axis=-1)] + 0.8)

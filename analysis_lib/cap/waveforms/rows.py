@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from analysis_lib.cap.waveforms import filters, first_wave, picking, response
-from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, ahead, at
+from analysis_lib.cap.waveforms.filters import GUIDE_MS, STEP_MS, TINY, ahead, at, blurred
 from analysis_lib.cap.waveforms.following import follow
 from analysis_lib.cap.waveforms.picking import Columns, Traces
 
@@ -25,12 +25,25 @@ _NOISIEST = 1.5  # of N1's fall: beyond this, hum or noise leaves its amplitude 
 Window = tuple[float, float]
 
 
-def _own_polarity(traces: Traces, mean_ms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One polarity's highest peak near N1 in the mean of both, and how far the trace then falls."""
-    fall = traces.guide + ahead(-traces.guide, traces.samples(0.7))
-    near = filters.summits(traces.guide) & (np.abs(traces.since(mean_ms)) < 0.5)
-    place = np.where(near, traces.guide, -np.inf).argmax(axis=-1)
-    return np.where(near.any(axis=-1), traces.time_ms[place], mean_ms), at(fall * near, place)
+def _own_polarity(
+    traces: Traces, mean_uv: np.ndarray, mean_ms: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """One polarity's first large peak near N1 in the mean of both, and its height over what follows.
+
+    An earlier peak is neural only if it survives in the mean, where a microphonic cancels.
+    """
+    before, since_ms = traces.before(mean_ms), traces.since(mean_ms)
+    own, mean = (
+        waves - filters.median(waves, before)[..., None]
+        for waves in (traces.guide, blurred(response.levelled(mean_uv, traces.dt_ms, 0)[0], GUIDE_MS, traces.dt_ms))
+    )
+    near = filters.summits(own) & (since_ms < 0.5) & (since_ms > -1)
+    near &= (since_ms > -0.3) | ((own > 0) & (mean > 0.35 * own))
+    heights = np.where(near, own, -np.inf)
+    highest = heights.max(axis=-1, keepdims=True)
+    place = (heights >= np.minimum(0.4 * highest, highest)).argmax(axis=-1)
+    fall = near * (own + ahead(-own, traces.samples(1.2)))
+    return np.where(near.any(axis=-1), traces.time_ms[place], mean_ms), at(fall, place)
 
 
 def _odd_uv(traces: Traces, odd_uv: np.ndarray, n1_ms: np.ndarray, tone: np.ndarray) -> np.ndarray:
@@ -108,7 +121,7 @@ def rows(
     traces = Traces(v["time_ms"], sign[..., None] * v["voltage_uv"], lowpass_khz, highpass_khz)
     fall_uv, silent = fall * noise_uv, np.zeros(heard.shape, dtype=bool)
     if v["paired"]:
-        near_ms, own_uv = _own_polarity(traces, near_ms)
+        near_ms, own_uv = _own_polarity(traces, sign[..., None] * v["judged_uv"], near_ms)
         silent = heard & (own_uv < fall_uv / 4) & (own_uv < first_wave.CLEAR * noise_uv)
         fall_uv = np.minimum(fall_uv, own_uv)
     found = picking.measure(traces, near_ms, noise_uv, sign, {})
@@ -120,7 +133,7 @@ def rows(
     has_n1 &= ~in_gap
 
     bent_uv = v["artefact_uv"]
-    tone_khz = v["tone_khz"]
+    tone_khz = np.where(v["tone_khz"] > 0, v["tone_khz"], np.nan)
     if v["paired"]:
         odd_uv = np.nan_to_num(v["voltage_uv"] - v["judged_uv"])
         odd_uv = filters.lowpassed(odd_uv, lowpass_khz, traces.dt_ms)
@@ -146,7 +159,9 @@ def rows(
         NOISY: found["noise_uv"] > _NOISIEST * fall_uv,
     }
     status = np.select(list(verdicts.values()), np.array(list(verdicts), dtype=object), "ok")
-    notes = {NO_P1: _drop_odd_p1(found, has_n1)} | _notes(traces, found, missing.any(axis=-1))
+    # A CAP has a single P1. In a train of waves, the next one can take its name.
+    notes = {NO_P1: _drop_odd_p1(found, has_n1 & ~v["is_cap"][:, None])}
+    notes |= _notes(traces, found, missing.any(axis=-1))
     note = np.full(heard.shape, "", dtype=object)
     for text, holds in notes.items():
         note[holds & has_n1] += f"; {text}"

@@ -163,7 +163,8 @@ def blocks(labels: pd.DataFrame, samples: list[Samples]) -> Iterator[xr.Dataset]
 
     `step` runs from the loudest level down, and `trace` is the index in `labels` and `samples`.
     `judged_uv` is the mean of both polarities if the whole series has both, else `voltage_uv`.
-    `tone_khz` is the frequency of the microphonic that it may hold.
+    `tone_khz` is the frequency of the microphonic that it may hold: 0 if that is not known, and
+    NaN if alternation has cancelled it.
     """
     labels = labels.sort_values("level_db", ascending=False, kind="stable")
     other, number = partners(labels.reset_index(drop=True)), labels.index.to_numpy()
@@ -190,7 +191,7 @@ def blocks(labels: pd.DataFrame, samples: list[Samples]) -> Iterator[xr.Dataset]
                     "trace": (DIMS[:2], number[rows]),
                     "level_db": (DIMS[:2], labels.level_db.to_numpy(dtype=float)[rows]),
                     "paired": paired,
-                    "tone_khz": ("series", np.where(cancelled, np.nan, first.freq_khz)),
+                    "tone_khz": ("series", np.where(cancelled, np.nan, first.freq_khz.fillna(0))),
                     **{name: ("series", first[name].to_numpy()) for name in PLACE[:3]},
                 },
             )
