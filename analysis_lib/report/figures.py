@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 from PIL import Image
 
 from analysis_lib.errors import unknown
@@ -79,11 +80,23 @@ def as_png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
+def _settle_layout(figure: Figure) -> None:
+    """Fix the panels in place. The layout's last digits vary, and SVG makes its ids from them."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine("none")
+    for ax in figure.axes:
+        corners = ax.get_position(original=True).get_points()
+        # In binary steps: a margin is a short decimal, which could lie on a decimal step's edge.
+        ax.set_position(Bbox((corners * 2**20).round() / 2**20))
+
+
 def as_vector(figure: Figure, figure_format: str) -> bytes:
     """PDF or SVG without a date, and with text that can be edited."""
+    _settle_layout(figure)
     buffer = io.BytesIO()
     date = "CreationDate" if figure_format == "pdf" else "Date"
-    with rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
+    with rc_context({"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "nervebook"}):
         figure.savefig(buffer, format=figure_format, metadata={date: None})
     return buffer.getvalue()
 
