@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import StepPatch
 
 COLUMNS = ("panel", "series", "x", "y", "z")
+COLOUR_BAR = "<colorbar>"  # matplotlib's label for its axes
 Series = tuple[Any, str, np.ndarray]  # the artist, what sort it is, and its x, y or x, y, z
 
 
@@ -45,7 +46,7 @@ def _collection(ax: Axes, item: Collection) -> Series:
     return item, "outline", _in_data_units(ax, outlines, item.get_transform())
 
 
-def _series(ax: Axes) -> Iterator[Series]:
+def series(ax: Axes) -> Iterator[Series]:
     for line in ax.lines:
         xy = _in_data_units(ax, np.asarray(line.get_xydata()), line.get_transform())
         yield line, "points" if line.get_linestyle() == "None" else "line", xy
@@ -76,23 +77,29 @@ def _series(ax: Axes) -> Iterator[Series]:
             yield image, "map", _grid(*np.meshgrid(x, y), z)
 
 
-def _panels(figure: Figure) -> Iterator[tuple[str, Axes]]:
+def _with_insets(ax: Any) -> Iterator[Axes]:
+    yield ax
+    for child in ax.child_axes:
+        yield from _with_insets(child)
+
+
+def panels(figure: Figure) -> Iterator[tuple[str, Axes]]:
     """Each axes under its letter; a twin or an inset counts as part of its panel."""
     names: dict[Any, str] = {}
     for ax in figure.axes:
-        if ax.get_label() != "<colorbar>":
+        if ax.get_label() != COLOUR_BAR:
             label, place = str(ax.get_label()), ax.get_subplotspec() or id(ax)
             default = label if label in set(ascii_uppercase) else str(len(names) + 1)
             name = names.setdefault(place, default)
-            yield from ((name, each) for each in (ax, *ax.child_axes))  # type: ignore[misc]
+            yield from ((name, each) for each in _with_insets(ax))
 
 
 def numbers(figure: Figure) -> pd.DataFrame:
     """One row for each plotted point. `z` is there only if something is coloured by a value."""
-    panels, labels, blocks = [], [], []
+    letters, labels, blocks = [], [], []
     seen: Counter[tuple[str, str]] = Counter()
-    for panel, ax in _panels(figure):
-        for artist, sort, points in _series(ax):
+    for panel, ax in panels(figure):
+        for artist, sort, points in series(ax):
             if np.isfinite(points).any():
                 label = str(artist.get_label() or "_")
                 # Undo `plots.plain`, so that a user's text comes back as it was.
@@ -100,13 +107,13 @@ def numbers(figure: Figure) -> pd.DataFrame:
                     sort if label.startswith("_") else " ".join(label.split()).replace(r"\$", "$")
                 )
                 seen[panel, name] += 1
-                panels.append(panel)
+                letters.append(panel)
                 labels.append(name if seen[panel, name] == 1 else f"{name} ({seen[panel, name]})")
                 blocks.append(points)
     sizes = [len(block) for block in blocks]
     values = np.full((sum(sizes), max((block.shape[1] for block in blocks), default=2)), np.nan)
     for block, end in zip(blocks, np.cumsum(sizes), strict=True):
         values[end - len(block) : end, : block.shape[1]] = block
-    names = {"panel": panels, "series": labels}
+    names = {"panel": letters, "series": labels}
     columns = {key: pd.Categorical(texts).repeat(sizes) for key, texts in names.items()}
     return pd.DataFrame(columns | dict(zip(COLUMNS[2:], values.T, strict=False)))

@@ -79,9 +79,14 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
+def with_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy with the columns that are written: a named index is among them."""
+    return frame.reset_index() if any(frame.index.names) else frame.copy()
+
+
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write UTF-8 CSV. Text that a spreadsheet would run as a formula gets a leading `'`."""
-    frame = frame.reset_index() if any(frame.index.names) else frame.copy()
+    frame = with_index(frame)
     for column in frame.select_dtypes(exclude=["number", "bool"]):
         texts = frame[column]  # a categorical one maps each of its values once
         frame[column] = (texts if texts.dtype == "category" else texts.astype(object)).map(_inert)

@@ -11,7 +11,7 @@ from nbformat import NotebookNode
 
 from analysis_lib import paths, recordings, simulate
 from analysis_lib.errors import InputError
-from analysis_lib.report import alike
+from analysis_lib.report import alike, fingerprint
 from analysis_lib.runner.run import run
 from analysis_lib.site import pages, scoreboard
 
@@ -19,6 +19,7 @@ _METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
+_PNG = "image/png"
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
@@ -61,10 +62,8 @@ def store(executed: Path, target: Path, conclusions: str = "") -> None:
     """Write the executed notebook without run times, paths or random ids."""
     notebook = nbformat.read(executed, as_version=4)
     notebook.metadata = nbformat.from_dict(_METADATA)
-    stored = _images(nbformat.read(target, as_version=4)) if target.exists() else []
-    for old, new in zip(stored, _images(notebook), strict=False):
-        if alike.images(*(base64.b64decode(data["image/png"]) for data in (old, new))):
-            new["image/png"] = old["image/png"]
+    if target.exists():
+        _keep_what_agrees(_outputs(nbformat.read(target, as_version=4)), _outputs(notebook))
     seen: list[str] = []
     for cell in notebook.cells:
         cell.source = pages.fill(cell.source, "conclusions", conclusions)
@@ -77,9 +76,21 @@ def store(executed: Path, target: Path, conclusions: str = "") -> None:
     target.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
 
 
-def _images(notebook: NotebookNode) -> list[NotebookNode]:
-    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
-    return [output.data for output in outputs if "image/png" in output.get("data", {})]
+def _outputs(notebook: NotebookNode) -> list[NotebookNode]:
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def _keep_what_agrees(stored: list[NotebookNode], made: list[NotebookNode]) -> None:
+    """Give the new outputs the stored fingerprints and pictures, where only a processor differs."""
+    before = fingerprint.bundles(stored)
+    for what, bundles in fingerprint.bundles(made).items():
+        for old, new in zip(before[what], bundles, strict=False):
+            if fingerprint.differences(old[fingerprint.MIME], new[fingerprint.MIME]):
+                continue
+            new[fingerprint.MIME] = old[fingerprint.MIME]
+            pictures = [base64.b64decode(data[_PNG]) for data in (old, new) if _PNG in data]
+            if len(pictures) == 2 and alike.images(*pictures):
+                new[_PNG] = old[_PNG]
 
 
 def _settled(outputs: list[NotebookNode]) -> list[NotebookNode]:

@@ -2,12 +2,13 @@
 
 import csv
 import html
+import json
 import re
 
 import pytest
 
 from analysis_lib import paths, printed
-from analysis_lib.report import provenance
+from analysis_lib.report import fingerprint, provenance
 from analysis_lib.report.basis import BASES
 from analysis_lib.report.claims import COLUMNS
 from analysis_lib.runner import catalogue
@@ -39,6 +40,16 @@ def test_nothing_is_hidden_from_nbval(notebook):
         assert "nbval" not in (cell["source"] + str(cell["metadata"])).lower() or (
             cell["cell_type"] == "markdown"
         )
+
+
+def test_every_picture_and_table_has_a_small_fingerprint(notebook):
+    shown = [output["data"] for output in outputs(notebook) if "data" in output]
+    assert all(fingerprint.MIME in data for data in shown if "image/png" in data)
+    stored = [data[fingerprint.MIME] for data in shown if fingerprint.MIME in data]
+    files = provenance.read(paths.ROOT / "figures" / notebook.name)["files"]
+    tables = {name for name in files if name.endswith(".csv") and not name.endswith(".data.csv")}
+    assert tables <= {one["of"] for one in stored}
+    assert len(json.dumps(stored)) < 20_000
 
 
 def test_every_figure_has_a_basis_a_note_and_a_file(notebook):
