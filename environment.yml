@@ -28,8 +28,9 @@ dependencies:
   - pillow>=10.3
   - platformdirs>=4.2
   - pooch>=1.8.2
-  - psutil>=5.9
+  - psutil>=5.9.8
   - pygments>=2.18
+  - pytest>=8.2
   - scipy>=1.14
   - tqdm>=4.66
   - xarray>=2024.7

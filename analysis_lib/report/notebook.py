@@ -175,7 +175,7 @@ class Report:
         self._save(files)
         text = f"<Figure {name}: {' + '.join(bases)}>"
         bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": text}
-        fingerprint.show(f"Figure {name}", numbers, bundle)
+        fingerprint.show(f"Figure {name}", figure, bundle)
 
     def not_drawn(self, number: int | str, *, note: str) -> None:
         """Account for a figure that cannot be drawn; `note` says what is missing."""

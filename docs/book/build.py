@@ -14,6 +14,7 @@ import reference
 from sphinx.cmd.build import build_main
 
 from analysis_lib.paths import ROOT
+from analysis_lib.report import fingerprint
 from analysis_lib.runner import catalogue
 from analysis_lib.site import outputs, pages
 from analysis_lib.site.scoreboard import SHELVES
@@ -43,6 +44,8 @@ def shown(cell, output):
     numbers = {f["figure"]: f["data"] for f in output["figures"] if f["data"] in output["files"]}
     for item in cell.outputs:
         data = item.get("data", {})
+        if data.pop(fingerprint.MIME, None) and data.get("text/html") == "":
+            continue  # a table's fingerprint, which is for nbval alone
         if "<th>verdict" in data.get("text/html", ""):
             data["text/html"] = as_cards(data["text/html"])
         yield item
