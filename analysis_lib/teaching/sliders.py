@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from analysis_lib.errors import InputError
-from analysis_lib.report import figures
+from analysis_lib.report import figures, fingerprint
 
 
 class Slider:
@@ -59,6 +59,8 @@ class Explorer:
             figure.legend(loc="outside upper center", ncols=5)
         figures.stamp(figure, basis, heading="Nervebook, a picture with sliders", credit=credit)
         self._still = figures.as_png(figure)
+        labels = "; ".join(slider.label for slider in sliders.values())
+        self._fingerprint = fingerprint.take(f"Sliders ({labels})", figure)
         figure.set_layout_engine("none")
         for ax in figure.axes:
             ax.set_autoscale_on(False)
@@ -69,7 +71,6 @@ class Explorer:
             [*self.controls.values(), self.readout, self.image],
             layout={"align_items": "flex-start"},
         ).add_class("nervebook-explorer")
-        labels = "; ".join(slider.label for slider in sliders.values())
         self._text = f"<Sliders, {' + '.join(figures.bases_of(basis))}: {labels}> {text}".strip()
         for control in self.controls.values():
             control.observe(self._move, "value")
@@ -79,7 +80,8 @@ class Explorer:
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         still = base64.b64encode(self._still).decode()
-        return {**self._box._repr_mimebundle_(), "image/png": still, "text/plain": self._text}
+        stored = {"image/png": still, "text/plain": self._text, fingerprint.MIME: self._fingerprint}
+        return self._box._repr_mimebundle_() | stored
 
     def _artists(self) -> list[Artist]:
         return [artist for ax in self._figure.axes for artist in ax.get_children()]

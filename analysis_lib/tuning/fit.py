@@ -55,11 +55,14 @@ def _solve(offset: Floats, level: Floats, errors: str) -> tuple[float, float] | 
 
     # α enters linearly, which leaves a search in β alone, on a grid that closes in on the best.
     low, high = np.array([0.01, 30]) / np.ptp(level)
-    for zoom in range(9):
+    for zoom in range(11):
         grid = np.geomspace(low, high, 25)
         growth = np.exp(grid[:, None] * centred)
         alpha = growth @ offset / (growth**2).sum(axis=1)
-        best = int(((offset - alpha[:, None] * growth) ** 2).sum(axis=1).argmin())
+        miss = offset - alpha[:, None] * growth
+        # Near the best, the squares differ by less than their rounding, but their slope does not.
+        flatness = np.abs((miss * growth) @ centred)
+        best = int(((miss**2).sum(axis=1) if zoom < 4 else flatness).argmin())
         if zoom == 0 and best in (0, len(grid) - 1):
             return None
         low, high = grid[np.clip([best - 1, best + 1], 0, len(grid) - 1)]

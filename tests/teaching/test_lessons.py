@@ -7,6 +7,7 @@ import re
 import pytest
 
 from analysis_lib.paths import ROOT
+from analysis_lib.report.fingerprint import MIME
 from analysis_lib.runner import catalogue
 from analysis_lib.teaching.answers import EXERCISES
 from analysis_lib.teaching.exercises import feedback
@@ -121,5 +122,5 @@ def test_a_stored_lesson_is_small_and_shows_a_picture_for_each_slider(notebook):
     shown = [o["data"] for c in notebook.cells for o in c.get("outputs", []) if "data" in o]
     stills = [data for data in shown if "".join(data["text/plain"]).startswith("<Sliders")]
     assert stills
-    assert all(data.keys() == {"image/png", "text/plain"} for data in stills)
+    assert all(data.keys() == {"image/png", "text/plain", MIME} for data in stills)
     assert notebook.path.stat().st_size < 400_000
