@@ -9,29 +9,30 @@ from typing import Any
 import pandas as pd
 
 from analysis_lib import parallel, parameters, readers
+from analysis_lib.analyses import corrected
 from analysis_lib.analyses.comparisons import Measures
 from analysis_lib.analyses.study import with_study
 from analysis_lib.cap import waveforms
 from analysis_lib.cap.unit_response import UnitResponse
-from analysis_lib.cap.waveforms import corrections as by_hand
-from analysis_lib.cap.waveforms.artefact import N1_MS
+from analysis_lib.cap.waveforms import peaks
 from analysis_lib.cap.waveforms.discharges import deconvolved
-from analysis_lib.cap.waveforms.ear import INVERTED, LATE, WAVE_MS
-from analysis_lib.cap.waveforms.peaks import highpassed
-from analysis_lib.cap.waveforms.series import DOUBTED
+from analysis_lib.cap.waveforms.rows import DOUBTED, WAY
+from analysis_lib.cap.waveforms.table import traces_of
 from analysis_lib.errors import InputError
+from analysis_lib.readers.common.raw import counted
 
 __all__ = ["analyse"]
 
 # What an `ok` row lacks, such as its P1 or its criterion level, was too small to be found.
-_BEYOND = "^ok|no response|lowest level|highest level|isolated response|^artefact|clear N1|baseline"
+_BEYOND = "^ok|no response|lowest level|highest level|isolated response|^artefact|clear N1"
+_LATEST_MS = 5  # after the sound; a nerve answers sooner at some level
 
 
 @with_study(
     Measures("threshold_db", "thresholds", censored=_BEYOND, on_grid=True),
     Measures(
         "n1_latency_ms n1_amplitude_uv n1_p1_uv p1_latency_ms n2_latency_ms",
-        censored=f"{_BEYOND}|{LATE}",
+        censored=_BEYOND,
         doubted=(DOUBTED,),
     ),
     Measures("criterion_db latency_slope_us_per_db largest_n1_uv", "thresholds", censored=_BEYOND),
@@ -44,13 +45,15 @@ def analyse(
     freq_khz: float | None = None,
     polarity: str | None = None,
     polarities: str = "mean",
-    inverted: bool = False,
+    scale: float = 1,
+    unattenuated_db: float | Mapping[str, float] | None = None,
+    inverted: bool | None = None,
     delay_ms: float = 0,
     window_ms: Sequence[float] | None = None,
     lowpass_khz: float = 3.0,
     highpass_khz: float | None = None,
-    criterion_uv: float = 10,
-    corrections_path: str | Path | pd.DataFrame | None = None,
+    criterion_uv: float | None = None,
+    corrections_path: str | Path | pd.DataFrame | bool | None = None,
     deconvolve_db: float | None = None,
     unit_response: Mapping[str, float] | None = None,
     smoothing: float = 0.05,
@@ -64,27 +67,24 @@ def analyse(
     ear) and `freq_khz` (empty for a click). By name:
 
     - "results": a row per trace, from `waveforms.measure`. Its `attrs` hold the `files` read, the
-      `notes` for the user, the `rules` of measuring and `where` the work ran;
+      `notes` for the user and `where` the work ran;
+    - "uncorrected": the same before the user's corrections, if any apply;
     - "thresholds": a row per level series, from `waveforms.thresholds`. Where a rig wrote a file
       for each stimulus, `fibre` is the file and a column `ear` says which belong together;
     - "mean_of_polarities": as "results", on the mean of both polarities, if there are both;
     - "deconvolution": a row per ear and frequency, with the spikes behind one of its traces;
     - "discharges": their summed rate over time, if any trace could be deconvolved;
-    - "traces": the samples as measured, after `inverted`, `delay_ms` and `highpass_khz`. This is
-      as large as the input, and the notebook does not save it.
+    - "traces": the samples as measured, after `scale`, `delay_ms` and `highpass_khz`, the way up
+      that they were recorded. This is as large as the input, and the notebook does not save it.
     """
-    answer = parameters.choice(
-        parameters.literal(inverted), "inverted", ["False", "True", "0", "1"]
+    rules = peaks.Rules.checked(
+        parameters.literal(inverted),
+        _optional(parameters.numbers, window_ms, "window_ms", size=2),
+        parameters.number(lowpass_khz, "lowpass_khz"),
+        parameters.literal(highpass_khz),
     )
-    sign = -1 if answer in ("True", "1") else 1
-    rules = {
-        "window_ms": _optional(parameters.numbers, window_ms, "window_ms", size=2),
-        "lowpass_khz": parameters.number(lowpass_khz, "lowpass_khz", low=0.5),
-        "highpass_khz": _optional(parameters.number, highpass_khz, "highpass_khz", low=0, high=1),
-    }
-    if rules["window_ms"] is not None:  # pandas cannot compare `attrs` that hold an array
-        rules["window_ms"] = tuple(rules["window_ms"].tolist())
-    criterion_uv = parameters.number(criterion_uv, "criterion_uv", low=0)
+    delay_ms = parameters.number(delay_ms, "delay_ms")
+    criterion_uv = _optional(parameters.number, criterion_uv, "criterion_uv", low=0)
     shape = asdict(UnitResponse())
     for name, value in parameters.mapping(unit_response, "unit_response").items():
         shape[parameters.choice(name, "unit_response entry", shape)] = value
@@ -93,29 +93,38 @@ def analyse(
         "unit_response": UnitResponse(**shape),
         "smoothing": parameters.number(smoothing, "smoothing", low=0),
     }
-    traces, about = _read(source, columns, polarities, level_db, freq_khz, polarity)
-    traces["time_ms"] -= parameters.number(delay_ms, "delay_ms")
-    traces["voltage_uv"] *= sign
-    means = waveforms.mean_of_polarities(traces)
-    wanted = _wanted(corrections_path, [traces, means], about)
+    reading = {
+        "columns": parameters.mapping(columns, "columns"),
+        "freq_khz": _optional(parameters.number, freq_khz, "freq_khz"),
+        "polarities": polarities,
+        "scale": scale,
+        "unattenuated_db": unattenuated_db,
+    }
+    traces, about = _read(source, level_db, polarity, reading)
+    traces["time_ms"] -= delay_ms
+    inputs = {"results": traces, "mean_of_polarities": waveforms.mean_of_polarities(traces)}
+    split = {name: traces_of(table) for name, table in inputs.items() if len(table)}
+    ears = about.get("ears", {})
     with parallel.workers(jobs, scheduler) as where:
-        tables = {
-            name: parallel.by_fibre(_measured, table, wanted=wanted, **rules)
-            for name, table in {"results": traces, "mean_of_polarities": means}.items()
-            if len(table)
+        tables = {name: peaks.measured(*own, rules, ears) for name, own in split.items()}
+    about["notes"] += _direction(tables["results"], ears, given=rules.inverted is not None)
+
+    if rules.highpass_khz:  # corrections know a trace by its samples as recorded
+        traces = peaks.highpassed(traces.assign(recorded_uv=traces.voltage_uv), rules.highpass_khz)
+        split = {
+            name: traces_of(peaks.highpassed(inputs[name], rules.highpass_khz)) for name in split
         }
-    picks, results = pd.concat(reversed(tables.values()), ignore_index=True), tables["results"]
-    tables["thresholds"] = waveforms.thresholds(
-        results, criterion_uv=criterion_uv, corrections=_own(wanted, results)
+    tables["traces"] = traces
+    by_user = corrected.apply(
+        tables, corrections_path, about, delay_ms=delay_ms, lowpass_khz=rules.lowpass_khz
     )
-    if ears := about.get("ears"):
-        tables["thresholds"]["ear"] = [ears.get(name, name) for name in tables["thresholds"].fibre]
-    if rules["highpass_khz"]:
-        traces = highpassed(traces, rules["highpass_khz"])
-    tables |= deconvolved(traces, picks, **options)
-    about["notes"] += _notes(results, inverted=sign < 0) + _latency_notes(results)
-    results.attrs = about | {"rules": rules, "where": where, "inverted": sign < 0}
-    return tables | {"traces": traces}
+    results = tables["results"]
+    found = waveforms.thresholds(results, criterion_uv=criterion_uv, corrections=by_user)
+    tables["thresholds"] = found.assign(ear=_ears(found, ears)) if ears else found
+    samples = [one for _, own in split.values() for one in own]
+    tables |= deconvolved(pd.concat(tables[name] for name in split), samples, **options)
+    results.attrs = about | {"notes": about["notes"] + _lateness(results), "where": where}
+    return tables
 
 
 def _optional(check: Any, value: object, name: str, **limits: Any) -> Any:
@@ -123,96 +132,62 @@ def _optional(check: Any, value: object, name: str, **limits: Any) -> Any:
 
 
 def _read(
-    source: Any, columns: Any, polarities: str, level_db: Any, freq_khz: Any, polarity: Any
+    source: Any, level_db: Any, polarity: Any, reading: dict[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The traces, with what the file does not state filled in, and the reader's `attrs`."""
     level_db = _optional(parameters.number, level_db, "level_db")
     allowed = [*waveforms.PAIR, "alternating"]
     polarity = _optional(parameters.choice, polarity, "polarity", allowed=allowed)
-    given: dict[str, Any] = {"columns": parameters.mapping(columns, "columns")}
-    given |= {
-        "polarities": polarities,
-        "freq_khz": _optional(parameters.number, freq_khz, "freq_khz"),
-    }
     notes = []
     try:
-        traces = readers.read_waveforms(source, level_db=level_db, **given)
+        traces = readers.read_waveforms(source, level_db=level_db, **reading)
     except InputError:
         if level_db is None:
             raise
-        traces = readers.read_waveforms(source, **given)
+        traces = readers.read_waveforms(source, **reading)
         notes.append("The file has its own levels, so the parameter level_db is not used.")
     about, traces.attrs = traces.attrs, {}
     if polarity is not None:
-        unstated = traces.polarity == "unknown"
-        traces["polarity"] = traces.polarity.astype(str).where(~unstated, polarity)
-        notes.append(f"{unstated.sum()} samples without a polarity are taken as {polarity}.")
+        notes.append(
+            f"{(traces.polarity == 'unknown').sum()} samples without a polarity are taken as "
+            f"{polarity}."
+        )
+        traces["polarity"] = traces.polarity.map(lambda own: polarity if own == "unknown" else own)
     if "freq_khz" not in traces:
         traces.insert(1, "freq_khz", math.nan)
     return traces, about | {"notes": [*about.get("notes", []), *notes]}
 
 
-def _wanted(
-    path: Any, tables: list[pd.DataFrame], about: dict[str, Any]
-) -> dict[by_hand.Key, by_hand.Changes]:
-    """The user's corrections, each matched with its trace or series, and recorded in `about`."""
-    if not isinstance(path, pd.DataFrame) and str(path).strip() in ("", "None"):
-        return {}
-    corrections = readers.read_corrections(path)
-    about["files"] = [*about.get("files", []), *corrections.attrs["files"]]
-    about["notes"].append(f"Corrections applied: {len(corrections)}. See the column corrected.")
-    places = [table[by_hand.PLACE].drop_duplicates() for table in tables]
-    return by_hand.matched(corrections, pd.concat(places))
+def _ears(table: pd.DataFrame, ears: Mapping[Any, Any]) -> pd.Series:
+    return table.fibre.map(lambda name: ears.get(name, name))
 
 
-def _own(wanted: dict[by_hand.Key, by_hand.Changes], table: pd.DataFrame) -> pd.DataFrame | None:
-    """The corrections of these ears alone."""
-    if not wanted:
-        return None
-    known = by_hand.known_keys(table)
-    return by_hand.as_table({key: changes for key, changes in wanted.items() if key in known})
-
-
-def _measured(
-    table: pd.DataFrame, wanted: dict[by_hand.Key, by_hand.Changes], **rules: Any
-) -> pd.DataFrame:
-    return waveforms.measure(table, corrections=_own(wanted, table), **rules)
-
-
-def _latency_notes(results: pd.DataFrame) -> list[str]:
-    """Doubts that only the whole study raises, from each series' earliest N1."""
-    ok = results[results.status.isin(["ok", LATE])]
-    first_ms = ok.groupby(["fibre", "freq_khz"], dropna=False, observed=True).n1_latency_ms.min()
-    notes = []
-    if late := (first_ms > N1_MS[1]).sum():
-        notes.append(
-            f"In {late} of {first_ms.size} series N1 never comes before {N1_MS[1]:g} ms, which is "
-            "late for the nerve. If the record starts before the sound, set delay_ms. Otherwise "
-            "check that window_ms holds the first wave: the threshold depends on it too."
+def _direction(results: pd.DataFrame, ears: Mapping[Any, Any], *, given: bool) -> list[str]:
+    """Say which way the first wave points, or ask if the recordings cannot tell."""
+    ear, ok = _ears(results, ears), results.status == "ok"
+    if not ok.any() and ear[results.status == WAY].nunique() > ear.nunique() / 2:
+        raise InputError(
+            "These recordings do not show whether the response starts with a peak or a trough. Set "
+            "inverted = True if N1 points up, as wave I of a brainstem response does, and "
+            "inverted = False if it points down, as in a CAP from the round window."
         )
-    tones_ms = first_ms[first_ms.index.get_level_values("freq_khz").notna()]
-    jumps = tones_ms.index[tones_ms.groupby("fibre", observed=True).diff(-1) > WAVE_MS]
-    if len(jumps):
-        notes.append(
-            f"In {len(jumps)} series N1 comes over {WAVE_MS} ms later than at the ear's next "
-            "higher frequency, and may be a later wave. The first is "
-            f"{jumps[0][0]}, {jumps[0][1]:g} kHz."
-        )
-    return notes
+    kinds = ear[ok].groupby([results.brainstem[ok], results.inverted[ok]]).nunique()
+    found = [
+        f"{'wave I (N1 in the tables)' if brainstem else 'the N1 of a CAP'} points "
+        f"{'up' if up else 'down'} in {counted(count, 'ear')}"
+        for (brainstem, up), count in kinds.to_dict().items()
+    ]
+    start = "As the parameter inverted says," if given else "The recordings show that"
+    end = "" if given else " To overrule that, set inverted."
+    return [f"{start} {', and '.join(found)}.{end}"] if found else []
 
 
-def _notes(results: pd.DataFrame, *, inverted: bool) -> list[str]:
-    heard = results[results.response.fillna(False)]
-    hinted = heard.note.str.contains(INVERTED, regex=False)
-    upright = hinted.groupby([heard.fibre, heard.freq_khz.fillna(0)], observed=True).any()
-    if not upright.any() or upright.mean() < 1 / 3:
+def _lateness(results: pd.DataFrame) -> list[str]:
+    ok = results[results.status == "ok"]
+    first_ms = ok.groupby(["fibre", "freq_khz"], dropna=False).n1_latency_ms.min()
+    if not (late := (first_ms > _LATEST_MS).sum()):
         return []
-    start = (
-        f"In {upright.sum()} of {upright.size} series with a response, a positive wave comes first"
-    )
-    if inverted:
-        return [f"{start} once the traces are inverted. They may need inverted = False."]
     return [
-        f"{start}, as wave I of a brainstem response does, so N1 is a later trough. "
-        "Set inverted = True to measure that wave. The thresholds are the same either way."
+        f"In {late} of {first_ms.size} series N1 never comes before {_LATEST_MS} ms, which is late "
+        "for the nerve. If the record starts before the sound, set delay_ms."
     ]

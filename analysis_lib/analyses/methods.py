@@ -58,26 +58,51 @@ def _statuses(table: pd.DataFrame, noun: str) -> str:
     return f"{text} (the others: {others})." if others else f"{text}."
 
 
+def _first_waves(results: pd.DataFrame, s: Settings) -> list[str]:
+    """How the first wave was named and measured, in the words of the responses that are there."""
+    heard = results[results["n1_latency_ms"].notna()]
+    kinds = (heard if len(heard) else results)[["brainstem", "inverted"]].drop_duplicates()
+    names = {True: "wave I", False: "N1"}
+    wave = " or ".join(names[kind] for kind in sorted(set(kinds["brainstem"])))
+    ways = [
+        f"{names[brainstem]} was a {'positive' if up else 'negative'} peak"
+        for brainstem, up in kinds.itertuples(index=False)
+    ]
+    within = " between {} and {} ms".format(*s["window_ms"]) if s["window_ms"] else ""
+    n_ears = len(set(_ears(heard["fibre"].unique(), results.attrs)))
+    has_caps = not kinds["brainstem"].all()
+    criterion = "N1 reached 10 µV" * has_caps
+    criterion = f"{wave} reached {s['criterion_uv']} µV" if s["criterion_uv"] else criterion
+    return [
+        f"The first wave of the response{within} was taken as {wave}.",
+        f"As {'the recordings showed' if s['inverted'] is None else 'the experimenter stated'}, "
+        f"{' in some ears, and '.join(ways)}{' in others' * (len(ways) > 1)}." * bool(len(heard)),
+        "It was identified in the mean of each level series, with the help of the series whose "
+        "waveforms were most alike"
+        + ", so that the ears informed each other, without regard to their groups." * (n_ears > 1)
+        + "." * (n_ears <= 1),
+        "It was followed from there to lower levels, and measured in each trace alone. Amplitudes "
+        f"were measured from the baseline before the response{', as in Versnel (1993)' * has_caps}"
+        ", and from peak to peak.",
+        f"The criterion level was that at which {criterion}." * bool(criterion),
+    ]
+
+
 def _cap_waveforms(tables: Tables, s: Settings) -> list[str]:
     results, thresholds = tables["results"], tables["thresholds"]
-    start, stop = s["window_ms"] or (0.5, None)
     kinds = {"trace": results["corrected"].sum(), "level series": thresholds["corrected"].sum()}
     by_hand = [_count(int(n), noun) for noun, n in kinds.items() if n]
     return [
+        f"Voltages were multiplied by {s['scale']}." * (s["scale"] != 1),
         f"Traces were low-pass filtered at {s['lowpass_khz']} kHz"
         + (f" and high-pass filtered at {s['highpass_khz']} kHz." if s["highpass_khz"] else "."),
-        "They were inverted, so that N1 denotes the first positive wave." * bool(s["inverted"]),
         f"A delay of {s['delay_ms']} ms was subtracted from all times." * bool(s["delay_ms"]),
         "A trace counted as a response when its waveform matched those at higher levels better "
         "than the recording's own noise would. The threshold was the lowest level of the longest "
         "unbroken run of responses.",
-        "N1 was the first large trough of the loudest response, "
-        + (f"between {start} and {stop} ms, " if stop else f"after {start} ms, ")
-        + "and was followed from there to lower levels. Amplitudes were measured from the baseline "
-        "before the response, as in Versnel (1993), and from N1 to P1.",
-        f"The criterion level was that at which N1 reached {s['criterion_uv']} µV.",
+        *_first_waves(results, s),
         _statuses(thresholds, "level series"),
-        _statuses(results, "trace"),
+        _statuses(results, "trace").replace("N1", "the first wave"),
         f"The experimenter corrected {' and '.join(by_hand)}." * any(by_hand),
     ]
 
@@ -221,8 +246,10 @@ def paragraph(name: str, tables: Tables, settings: Settings) -> str:
         f"{len(ears - kept)} more" * bool(ears - kept),
         f"part of {len(ears & kept)} of these" * bool(ears & kept),
     ]
+    unread = about.get("left_out", {})
     sentences = [
         f"Data from {_count(len(kept), noun)}{animals} were analysed with Nervebook {__version__}.",
+        f"{_count(len(unread), 'file')} could not be used." * bool(unread),
         f"The experimenter excluded {' and '.join(filter(None, lost))} ({why})." * bool(reasons),
         *describe(tables, settings),
         *(_groups(tables, noun) if "comparison" in tables else []),

@@ -12,6 +12,7 @@ The model's CAP gives back the model's own number of spikes:
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -26,12 +27,31 @@ __all__ = ["deconvolve"]
 _MAX_NODES = 1000
 
 
-def _binned(time_ms: np.ndarray, values: np.ndarray, width_ms: float) -> np.ndarray:
-    """Row means within bins, weighted so that least squares treats them as the rows themselves."""
-    _, starts, counts = np.unique(
-        (time_ms - time_ms[0] + 1e-9) // width_ms, return_index=True, return_counts=True
+@lru_cache(maxsize=8)
+def _system(
+    since_ms: tuple[float, ...], unit: UnitResponse, smoothing: float, step_ms: float
+) -> tuple[np.ndarray, ...]:
+    """What all traces on one clock share: the nodes, the CAP that each node's spikes make, and the
+    penalised least-squares problem as a square matrix and a projection of the voltages."""
+    time = np.array(since_ms)
+    stop_ms = time[-1] + max(5 * unit.sigma_n_ms - unit.t0_ms, 0) + 4 * step_ms
+    nodes_ms = np.arange(step_ms, stop_ms, step_ms)
+    design = np.zeros((time.size, nodes_ms.size))
+    for offset in np.linspace(-1, 1, 9)[1:-1]:
+        design += (1 - abs(offset)) / 4 * unit(time[:, None] - nodes_ms - offset * step_ms)
+    # Later spikes reach back into the record with their negative lobe alone. Left free, they would
+    # explain anything, so the rate holds steady from one unit response before the end.
+    last = max(2, int(np.searchsorted(nodes_ms, time[-1] - unit.sigma_n_ms - unit.sigma_p_ms)))
+    design[:, last] = design[:, last:].sum(axis=1)
+    design, nodes_ms = design[:, : last + 1], nodes_ms[: last + 1]
+    # At 1 kHz, where a CAP is strongest, the penalty is `smoothing` times the response's gain.
+    gain = np.linalg.norm(design[:, :-1], 2) or 1.0
+    identity = np.eye(nodes_ms.size)
+    curvature = np.diff(identity, 2, axis=0, prepend=0) / (2 * np.pi * step_ms) ** 2
+    basis, square = np.linalg.qr(
+        np.vstack([design / gain, smoothing * curvature, 0.02 * smoothing * identity])
     )
-    return np.add.reduceat(values, starts) / np.sqrt(counts)[:, None]
+    return nodes_ms, design, square, basis[: time.size].T / gain
 
 
 def deconvolve(
@@ -72,24 +92,10 @@ def deconvolve(
     if unit.u_n_uv == unit.u_p_uv == 0:
         raise InputError("A unit response of zero amplitude cannot be deconvolved.")
 
-    stop_ms = time[-1] + max(5 * unit.sigma_n_ms - unit.t0_ms, 0) + 4 * step_ms
-    nodes_ms = np.arange(time[0] + step_ms, stop_ms, step_ms)
-    design = np.zeros((time.size, nodes_ms.size))
-    for offset in np.linspace(-1, 1, 9)[1:-1]:
-        design += (1 - abs(offset)) / 4 * unit(time[:, None] - nodes_ms - offset * step_ms)
-    # Later spikes reach back into the record with their negative lobe alone. Left free, they would
-    # explain anything, so the rate holds steady from one unit response before the end.
-    last = max(2, int(np.searchsorted(nodes_ms, time[-1] - unit.sigma_n_ms - unit.sigma_p_ms)))
-    design[:, last] = design[:, last:].sum(axis=1)
-    design, nodes_ms = design[:, : last + 1], nodes_ms[: last + 1]
-    rows = _binned(time, np.column_stack([design, voltage]), step_ms / 2)
-    # At 1 kHz, where a CAP is strongest, the penalty is `smoothing` times the response's gain.
-    gain = np.linalg.norm(rows[:, :-2], 2) or 1.0
-    identity = np.eye(nodes_ms.size)
-    curvature = np.diff(identity, 2, axis=0, prepend=0) / (2 * np.pi * step_ms) ** 2
-    system = np.vstack([rows[:, :-1] / gain, smoothing * curvature, 0.02 * smoothing * identity])
-    target = np.pad(rows[:, -1], (0, len(system) - len(rows)))
-    spikes = scipy.optimize.nnls(system, target, maxiter=50 * nodes_ms.size)[0] / gain
+    since_ms = tuple(np.round(time - time[0], 9).tolist())
+    nodes_ms, design, square, project = _system(since_ms, unit, smoothing, step_ms)
+    spikes = scipy.optimize.nnls(square, project @ voltage, maxiter=50 * nodes_ms.size)[0]
+    nodes_ms = time[0] + nodes_ms
 
     fitted, power = design @ spikes, voltage @ voltage
     explained = 1 - np.sum((voltage - fitted) ** 2) / power if power else math.nan

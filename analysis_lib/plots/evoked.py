@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from analysis_lib import parameters, plots
 from analysis_lib.cap.waveforms import DOUBTED
+from analysis_lib.cap.waveforms.corrections import OVERRULED
 from analysis_lib.plots.waveforms import POLARITY_COLOURS, draw_series, picks_legend
 
 __all__ = ["audiograms", "discharges", "growth", "stacks"]
@@ -46,10 +47,11 @@ def draw_stack(ax: Axes, tables: Tables, fibre: Any, freq_khz: float, *, magnify
     draw_series(ax, traces, results, found, magnify=magnify)
     levels = found.threshold_db.map("threshold {:.4g} dB".format)
     verdict = " / ".join(levels.where(found.status == "ok", found.status).unique())
-    verdict = textwrap.fill(verdict + " (corrected)" * bool(found.corrected.any()), 40)
+    verdict = textwrap.fill(
+        verdict + " (corrected)" * bool(found.note.str.contains(OVERRULED).any()), 40
+    )
     click = np.isnan(freq_khz) and tables["thresholds"].freq_khz.notna().any()
     name = plots.plain(name_of(fibre, freq_khz)) + (", click" if click else "")
-    name += ", inverted" if tables["results"].attrs.get("inverted") else ""
     ax.set_title(f"{name}\n{verdict}", fontsize=9)
 
 
@@ -69,7 +71,9 @@ def stacks(tables: Tables, ears_shown: int = 12, *, magnify: bool = False) -> It
         figure, axes = plots.grid(len(page), size=size)
         for ax, one in zip(axes, page, strict=True):
             draw_stack(ax, tables, *one, magnify=answer in ("True", "1"))
-        picks_legend(figure, sorted(set(pd.concat(results).polarity)))
+        shown = pd.concat(results)
+        doubts = bool(shown.status.str.startswith(DOUBTED).any())
+        picks_legend(figure, sorted(set(shown.polarity)), doubts=doubts)
         yield figure
 
 

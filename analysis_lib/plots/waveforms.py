@@ -11,6 +11,8 @@ from matplotlib.lines import Line2D
 
 from analysis_lib.cap.unit_response import UnitResponseFit
 from analysis_lib.cap.waveforms import DOUBTED
+from analysis_lib.cap.waveforms.corrections import ABSENT, REJECTED
+from analysis_lib.cap.waveforms.response import UNLIKE
 from analysis_lib.plots import COLOURS, GREY
 
 __all__ = ["draw_picks", "draw_series", "draw_unit_response", "picks_legend"]
@@ -23,15 +25,14 @@ def draw_picks(
     ax: Axes, picks: pd.Series, *, colour: str = "black", zero: float = 0.0, scale: float = 1.0
 ) -> None:
     """Mark N1, P1 and N2 on a trace that is drawn as `zero` + `scale` × (voltage − baseline)."""
-    depth_uv = np.nan_to_num(picks.n1_p1_uv - picks.p1_amplitude_uv)  # if N1 is above the baseline
+    scale *= -1 if getattr(picks, "inverted", False) else 1
     for name, (marker, sign) in _MARKS.items():
-        size_uv = getattr(picks, f"{name}_amplitude_uv")
-        height = zero + scale * sign * (depth_uv if np.isnan(size_uv) else size_uv)
+        height = zero + scale * sign * getattr(picks, f"{name}_amplitude_uv")
         if not np.isnan(time_ms := getattr(picks, f"{name}_latency_ms")):
             ax.plot(time_ms, height, marker, color=colour, mfc="white", ms=4.5)
 
 
-def picks_legend(figure: Figure, polarities: list[str]) -> None:
+def picks_legend(figure: Figure, polarities: list[str], *, doubts: bool = False) -> None:
     """One legend, above the panels, for the marks and the colours of the polarities."""
     handles = [
         Line2D([], [], ls="", marker=marker, color="black", mfc="white", label=name.upper())
@@ -42,6 +43,7 @@ def picks_legend(figure: Figure, polarities: list[str]) -> None:
         for name in polarities
         if name != "unknown"
     ]
+    handles += [Line2D([], [], ls="", marker="$?$", color="black", label="N1 doubted")] * doubts
     figure.legend(handles=handles, loc="outside upper right", ncols=len(handles))
 
 
@@ -49,11 +51,11 @@ def draw_series(
     ax: Axes,
     traces: pd.DataFrame,
     results: pd.DataFrame,
-    thresholds: pd.DataFrame | None = None,
+    thresholds: pd.DataFrame,
     *,
     magnify: bool = True,
 ) -> None:
-    """One level series, stacked, less the baselines, with the picks and any `thresholds` marked.
+    """One level series, stacked, less the baselines, with the picks and the `thresholds` marked.
 
     With `magnify`, each row has its own scale, so that small responses can be checked: the number
     on its right is its largest excursion. Rows without a response are magnified no more than the
@@ -73,14 +75,16 @@ def draw_series(
             (picks, time_ms, trace.voltage_uv.to_numpy() - baseline)
         )
     peaks = {level: max(np.abs(v).max() for *_, v in row) for level, row in rows.items()}
-    heard = set(
-        results.level_db[results.get("response", results.n1_latency_ms.notna()).fillna(False)]
-    )
-    heard = (heard | set(results.level_db[latencies.index])) & peaks.keys()
+    spoilt = set(results.level_db[results.status == UNLIKE])
+    largest_uv = max((peaks[level] for level in peaks.keys() - spoilt), default=0)
+    heard = results.response.fillna(False) & ~results.status.isin([ABSENT, REJECTED])
+    heard = set(results.level_db[heard | results.n1_latency_ms.notna()]) & peaks.keys()
     weakest = min((peaks[level] for level in heard), default=max(peaks.values(), default=0))
-    step_uv = float(f"{max(peaks.values(), default=0) / max(1, len(rows) / 10):.2g}") or 1.0
+    step_uv = float(f"{largest_uv / max(1, len(rows) / 10):.2g}") or 1.0
     for zero, (level, row) in enumerate(rows.items()):
         scale = 0.55 / (max(peaks[level], weakest) or 1) if magnify else 1 / step_uv
+        if level in spoilt and not magnify:  # a burst of noise must not flatten the others
+            scale = min(scale, 1 / (peaks[level] or 1))
         ax.axhline(zero, color="#dddddd", lw=0.6, zorder=0)
         for picks, time_ms, voltage in row:
             colour = POLARITY_COLOURS.get(picks.polarity, "black")
@@ -88,7 +92,10 @@ def draw_series(
             ax.plot(time_ms, zero + scale * voltage, color=colour, lw=0.8, alpha=alpha)
             draw_picks(ax, picks, colour=colour, zero=zero, scale=scale)
             if picks.status.startswith(DOUBTED):
-                at = picks.n1_latency_ms, zero - scale * np.nan_to_num(picks.n1_amplitude_uv)
+                at = (
+                    picks.n1_latency_ms,
+                    zero + scale * np.interp(picks.n1_latency_ms, time_ms, voltage),
+                )
                 ax.annotate("?", at, (-9, -3), textcoords="offset points", size=8, color=colour)
         if magnify:
             reason = " ".join(row[0][0].status.split(" or ")[0].split()[:3])
@@ -100,7 +107,7 @@ def draw_series(
     ax.set(xlabel="Time (ms)", ylabel=ylabel)
     if magnify:
         ax.set_ylim(-0.7, len(rows) - 0.3)
-    if thresholds is not None and rows:
+    if rows:
         for level in thresholds.threshold_db.dropna().unique():
             at = np.interp(level, list(rows), range(len(rows)))
             ax.axhspan(at - 0.3, at + 0.3, color=COLOURS[2], alpha=0.2, lw=0, zorder=0)

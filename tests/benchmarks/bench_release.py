@@ -1,23 +1,17 @@
 """A full run with one job, beside release 0.1.0 on its notebooks of the same names. Needs git."""
 
-import subprocess
 import tempfile
-from pathlib import Path
-from zipfile import ZipFile
 
 from analysis_lib import recordings
 from analysis_lib.paths import ROOT
-from tests.benchmarks.commands import cost
+from tests.benchmarks.commands import cost, unpacked
 
 RELEASE = "2cac37f"
 
 
 def run():
     with tempfile.TemporaryDirectory() as scratch:
-        archive, release = Path(scratch, "release.zip"), Path(scratch, "release")
-        subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=ROOT, check=True)
-        with ZipFile(archive) as packed:
-            packed.extractall(release)
+        release = unpacked(RELEASE, scratch)
         names = sorted(path.stem for path in release.glob("notebooks/*/*.ipynb"))
         names = [name for name in names if not recordings.missing_for(name)]
         command = "analysis_lib", "run", *names, "--jobs", "1", "--out"

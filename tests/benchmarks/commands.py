@@ -5,12 +5,25 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 from typing import NamedTuple
+from zipfile import ZipFile
+
+from analysis_lib.paths import ROOT
 
 
 class Cost(NamedTuple):
     cpu_s: float
     wall_s: float
+
+
+def unpacked(commit, scratch):
+    """A folder in `scratch` with the project as it was at `commit`."""
+    archive, folder = Path(scratch, "release.zip"), Path(scratch, "release")
+    subprocess.run(["git", "archive", "-o", archive, commit], cwd=ROOT, check=True)
+    with ZipFile(archive) as packed:
+        packed.extractall(folder)
+    return folder
 
 
 def cost(*arguments, library, cwd):

@@ -14,9 +14,9 @@ down the levels (`following`) and measures it (`picking`). See docs/evoked-poten
 1   normal           1.0     ok
 """
 
-from .rows import DOUBTED as DOUBTED
-from .results import measure
 from .peaks import pick
+from .results import measure
+from .rows import DOUBTED as DOUBTED
 from .table import KEYS as KEYS
 from .table import PAIR as PAIR
 from .table import mean_of_polarities

@@ -25,7 +25,11 @@ class Artefact(NamedTuple):
 
 
 def _recurrence(
-    shape: np.ndarray, traces: np.ndarray, window: np.ndarray, below_db: np.ndarray, noise: np.ndarray
+    shape: np.ndarray,
+    traces: np.ndarray,
+    window: np.ndarray,
+    below_db: np.ndarray,
+    noise: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """How `shape` recurs in the softer traces, within a window: whether it surely stands still,
     and its growth in dB per dB."""

@@ -101,5 +101,7 @@ def ahead(values: np.ndarray, samples: int) -> np.ndarray:
 def summits(values: np.ndarray) -> np.ndarray:
     """Which samples are higher than their neighbours. The ends are not."""
     found = np.zeros(values.shape, dtype=bool)
-    found[..., 1:-1] = (values[..., 1:-1] > values[..., :-2]) & (values[..., 1:-1] >= values[..., 2:])
+    found[..., 1:-1] = (values[..., 1:-1] > values[..., :-2]) & (
+        values[..., 1:-1] >= values[..., 2:]
+    )
     return found

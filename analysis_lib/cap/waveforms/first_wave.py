@@ -63,7 +63,9 @@ def _waves(upright: np.ndarray, allowed: np.ndarray, is_cap: np.ndarray) -> tupl
     return fall, share * train
 
 
-def _bumps(owner: np.ndarray, place: np.ndarray, weight: np.ndarray, sd_ms: float, size: int) -> Any:
+def _bumps(
+    owner: np.ndarray, place: np.ndarray, weight: np.ndarray, sd_ms: float, size: int
+) -> Any:
     """For each owner, the sum of Gaussians that are `weight` high at its places."""
     counts = np.zeros((owner.max() + 1, size))
     np.add.at(counts, (owner, place.clip(0, size - 1)), weight)
@@ -71,7 +73,11 @@ def _bumps(owner: np.ndarray, place: np.ndarray, weight: np.ndarray, sd_ms: floa
 
 
 def locate(
-    templates: np.ndarray, series: pd.DataFrame, allowed: np.ndarray, ringing: np.ndarray, inverted: bool | None
+    templates: np.ndarray,
+    series: pd.DataFrame,
+    allowed: np.ndarray,
+    ringing: np.ndarray,
+    inverted: bool | None,
 ) -> pd.DataFrame:
     """By series, which has an `ear` and a `rig`: whether it `is_cap`, is `inverted`, and that was
     `told`; the `place` of its first wave, whether that is `seen` there, and whether it is `sure`."""
@@ -136,7 +142,9 @@ def located(
     unheard = {"is_cap": 1, "inverted": bool(inverted), "told": 0, "place": 0, "seen": 0, "sure": 0}
     found, heard = pd.DataFrame(columns=list(unheard)), np.nan_to_num(templates).any(axis=1)
     if heard.any():
-        found = locate(bridged(templates[heard]), series[heard], allowed[heard], ringing[heard], inverted)
+        found = locate(
+            bridged(templates[heard]), series[heard], allowed[heard], ringing[heard], inverted
+        )
     found = found.reindex(series.index).astype(float)
     for by in ("ear", "rig"):
         found = found.fillna(found[["is_cap", "inverted"]].groupby(series[by]).transform("mean"))

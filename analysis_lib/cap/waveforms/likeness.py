@@ -46,7 +46,9 @@ def without_hum(waves: np.ndarray) -> np.ndarray:
 def band(waves: np.ndarray) -> np.ndarray:
     """Without drift. What that leaves at the two ends is alike in all traces, so it is faded."""
     time_ms = STEP_MS * np.arange(waves.shape[-1])
-    return (waves - blurred(waves, SLOW_MS)) * np.minimum(np.minimum(time_ms, time_ms[::-1]) / 0.4, 1)
+    return (waves - blurred(waves, SLOW_MS)) * np.minimum(
+        np.minimum(time_ms, time_ms[::-1]) / 0.4, 1
+    )
 
 
 def _best_lag(cross: np.ndarray, step_db: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -44,13 +44,17 @@ class Traces:
 
     def value(self, values: np.ndarray, times_ms: np.ndarray) -> np.ndarray:
         places = np.nan_to_num(times_ms - self.time_ms[0]) / self.dt_ms
-        return np.where(np.isnan(times_ms), np.nan, filters.sampled(values, places[..., None])[..., 0])
+        return np.where(
+            np.isnan(times_ms), np.nan, filters.sampled(values, places[..., None])[..., 0]
+        )
 
     def summit(self, sign: int, near_ms: np.ndarray) -> tuple[np.ndarray, ...]:
         """Time, height and curvature of the highest peak within 0.2 ms, or else of that shoulder."""
         heights, reach = sign * self.smooth, self.samples(0.2)
         middle = np.rint(np.nan_to_num(near_ms - self.time_ms[0]) / self.dt_ms).astype(int)
-        around = (middle[..., None] + np.arange(-reach - 1, reach + 2)).clip(0, self.time_ms.size - 1)
+        around = (middle[..., None] + np.arange(-reach - 1, reach + 2)).clip(
+            0, self.time_ms.size - 1
+        )
         near = np.take_along_axis(heights, around, -1)
         tops = np.where(summits(near), near, -np.inf)
         is_peak = np.isfinite(tops).any(axis=-1)
@@ -61,7 +65,11 @@ class Traces:
         drop = 2 * top - at(heights, place - wide) - at(heights, place + wide)
         lost = np.where(np.isnan(near_ms), np.nan, 0)
         time_ms = self.time_ms[0] + (place + shift) * self.dt_ms
-        return time_ms + lost, top + shift * (right - left) / 4 + lost, drop / (wide * self.dt_ms) ** 2
+        return (
+            time_ms + lost,
+            top + shift * (right - left) / 4 + lost,
+            drop / (wide * self.dt_ms) ** 2,
+        )
 
     def before(self, n1_ms: np.ndarray) -> np.ndarray:
         """The samples before the stimulus; or else up to 1 ms before N1; or else the first few."""
@@ -112,7 +120,11 @@ class Traces:
 
 
 def measure(
-    traces: Traces, near_ms: np.ndarray, noise_uv: np.ndarray, turned: np.ndarray | int, set_ms: Mapping[str, float],
+    traces: Traces,
+    near_ms: np.ndarray,
+    noise_uv: np.ndarray,
+    turned: np.ndarray | int,
+    set_ms: Mapping[str, float],
 ) -> Columns:
     """The columns of the results, for traces that were multiplied by `turned`.
 
@@ -151,7 +163,9 @@ def measure(
 
     found = {"baseline_uv": turned * rest_uv, "drift_uv_per_ms": turned * slope}
     found["noise_uv"] = scatter_uv
-    for (name, (time_ms, height_uv, curvature)), sign in zip(peaks.items(), (1, -1, 1), strict=True):
+    for (name, (time_ms, height_uv, curvature)), sign in zip(
+        peaks.items(), (1, -1, 1), strict=True
+    ):
         # Noise moves a peak by its own slope over the peak's curvature.
         margin_ms = 2.2 * tilt_noise / np.where(curvature > 0, curvature, np.nan)
         found[f"{name}_latency_ms"] = time_ms

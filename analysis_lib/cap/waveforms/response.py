@@ -43,7 +43,9 @@ def recorded(voltage_uv: np.ndarray, dt_ms: float) -> np.ndarray:
         still = ahead(~ahead(~still, width), -width)
         # A model's trace also comes to rest, but gently.
         edges = np.where(ahead(still, 3) | ahead(still, -3), np.nan_to_num(changes), 0)
-        still &= edges.max(-1, keepdims=True) > 0.015 * np.ptp(np.nan_to_num(voltage_uv - voltage_uv[..., :1]), -1, keepdims=True)
+        still &= edges.max(-1, keepdims=True) > 0.015 * np.ptp(
+            np.nan_to_num(voltage_uv - voltage_uv[..., :1]), -1, keepdims=True
+        )
     return ~still & ~np.isnan(voltage_uv)
 
 
@@ -80,8 +82,10 @@ def _lone_waves(
     clear = size_uv > np.maximum(needed, 5.5) * noise_uv
     # A response that fills the record counts if the record is nearly silent before it.
     before = time_ms <= first_ms[..., None] - 0.8
-    lead_uv = filters.rms(wide - wide[..., :1], before)
-    blanked = (before & ~live).any(axis=-1) & (first_ms > time_ms[live.argmax(axis=-1)] + 0.8)
+    lead_uv = filters.rms(np.gradient(wide, STEP_MS, axis=-1), before) / (2 * np.pi)  # as at 1 kHz
+    blanked = (before & ~live).any(axis=-1) & (
+        time_ms[sizes.argmax(axis=-1)] > time_ms[live.argmax(axis=-1)] + 0.8
+    )
     silent = (before.sum(axis=-1) > 5) & (size_uv > np.maximum(_SILENCE * lead_uv, 4 * noise_uv))
     silent &= clear | ~blanked
     noise_uv = np.where(silent, np.minimum(noise_uv, size_uv / _SILENCE), noise_uv)

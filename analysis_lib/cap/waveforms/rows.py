@@ -35,7 +35,10 @@ def _own_polarity(
     before, since_ms = traces.before(mean_ms), traces.since(mean_ms)
     own, mean = (
         waves - filters.median(waves, before)[..., None]
-        for waves in (traces.guide, blurred(response.levelled(mean_uv, traces.dt_ms, 0)[0], GUIDE_MS, traces.dt_ms))
+        for waves in (
+            traces.guide,
+            blurred(response.levelled(mean_uv, traces.dt_ms, 0)[0], GUIDE_MS, traces.dt_ms),
+        )
     )
     near = filters.summits(own) & (since_ms < 0.5) & (since_ms > -1)
     near &= (since_ms > -0.3) | ((own > 0) & (mean > 0.35 * own))
@@ -126,8 +129,11 @@ def rows(
         fall_uv = np.minimum(fall_uv, own_uv)
     found = picking.measure(traces, near_ms, noise_uv, sign, {})
     n1_ms, size_uv = found["n1_latency_ms"], np.maximum(found["n1_amplitude_uv"], fall_uv / 2)
-    has_n1 = heard & ~silent & v["seen"][:, None] & (fall_uv > _FALL * noise_uv) & (placed > _PLACED)
+    has_n1 = (
+        heard & ~silent & v["seen"][:, None] & (fall_uv > _FALL * noise_uv) & (placed > _PLACED)
+    )
     has_n1 &= (n1_ms >= window[0]) & (n1_ms <= window[1])
+    has_n1 &= ~v["is_cap"][:, None] | (found["n1_amplitude_uv"] > 0)
     missing = np.isnan(v["voltage_uv"])
     in_gap = heard & (missing & (np.abs(traces.since(n1_ms)) < 0.2)).any(axis=-1)
     has_n1 &= ~in_gap

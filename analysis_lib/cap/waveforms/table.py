@@ -181,7 +181,9 @@ def blocks(labels: pd.DataFrame, samples: list[Samples]) -> Iterator[xr.Dataset]
                 np.array([[on_grid(time_ms, samples[at]) for at in some] for some in number[side]])
                 for side in [rows, other[rows]][: 1 + paired]
             )
-            judged = np.where(np.isnan(opposite[0]), own, (own + opposite[0]) / 2) if paired else own
+            judged = (
+                np.where(np.isnan(opposite[0]), own, (own + opposite[0]) / 2) if paired else own
+            )
             first = labels.iloc[rows[:, 0]]
             cancelled = paired | (first.polarity == "alternating").to_numpy()
             yield xr.Dataset(

@@ -15,6 +15,7 @@ __all__ = ["thresholds"]
 
 HIDDEN = "an artefact or microphonic may hide a weaker response"
 AT_OR_BELOW = "threshold at or below the lowest level"
+CAP_CRITERION_UV = 10
 _WIDEST_DB = 21  # for the step below a threshold, and for the rest of its interval: 20, rounded
 _NUMBERS = ["threshold_db", "threshold_db_low", "threshold_db_high", "criterion_db"]
 _NUMBERS += ["latency_slope_us_per_db", "largest_n1_uv"]
@@ -71,7 +72,9 @@ def _below(levels: np.ndarray, chance: np.ndarray) -> float:
     return max(levels[chance <= 0.025], default=math.nan)
 
 
-def _growth(levels: np.ndarray, sizes: np.ndarray, latencies: np.ndarray, criterion_uv: float) -> Row:
+def _growth(
+    levels: np.ndarray, sizes: np.ndarray, latencies: np.ndarray, criterion_uv: float
+) -> Row:
     row: Row = {}
     if (timed := np.isfinite(latencies)).sum() >= 3:
         centred = levels[timed] - levels[timed].mean()
@@ -85,7 +88,10 @@ def _growth(levels: np.ndarray, sizes: np.ndarray, latencies: np.ndarray, criter
 
 
 def thresholds(
-    results: pd.DataFrame, *, criterion_uv: float = 10.0, corrections: pd.DataFrame | None = None
+    results: pd.DataFrame,
+    *,
+    criterion_uv: float | None = None,
+    corrections: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """The threshold and growth of each ear, frequency and polarity, from the table of `measure`.
 
@@ -93,16 +99,19 @@ def thresholds(
     of about 95%, the response first clears the noise above `threshold_db_low` and no higher than
     `threshold_db_high`. Outside the levels tried, only one of these limits is given.
     `criterion_db` is where N1 reaches `criterion_uv`, interpolated on a log scale and never
-    extrapolated. `corrections`, from `readers.read_corrections`, set or reject thresholds.
+    extrapolated; unless given, that is 10 µV for a CAP, and a brainstem response has none.
+    `corrections`, from `readers.read_corrections`, set or reject thresholds.
     `corrected` marks a series whose threshold or peaks were corrected.
     """
-    if not 0 < criterion_uv < math.inf:
+    if criterion_uv is not None and not 0 < criterion_uv < math.inf:
         raise InputError(f"criterion_uv must be above 0, not {criterion_uv!r}.")
     keys, rows = series_keys(results), []
     wanted = by_hand.matched(corrections, results)
     numbers = ["level_db", "n1_amplitude_uv", "n1_latency_ms", "response", "response_probability"]
     columns = {name: results[name].to_numpy(dtype=float, na_value=np.nan) for name in numbers}
-    columns |= {name: results[name].to_numpy() for name in [*keys, "status", "corrected"]}
+    columns |= {
+        name: results[name].to_numpy() for name in [*keys, "status", "corrected", "brainstem"]
+    }
     columns["doubted"] = results.status.astype(str).str.startswith(DOUBTED).to_numpy()
     number = results.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
     order = np.lexsort((columns["level_db"], number))
@@ -116,7 +125,8 @@ def thresholds(
             heard_db = levels[levels >= row.get("threshold_db", math.inf)]
         heard = (levels[:, None] == heard_db).any(axis=1)
         kept = heard & ~series["doubted"]
-        row |= _growth(*(series[name][kept] for name in numbers[:3]), criterion_uv)
+        usual_uv = math.nan if series["brainstem"][0] else CAP_CRITERION_UV
+        row |= _growth(*(series[name][kept] for name in numbers[:3]), criterion_uv or usual_uv)
         if doubted := heard.sum() - kept.sum():
             left_out = f"N1 is doubted at {doubted} of {heard.sum()} levels, and left out there"
             row["note"] = joined(row.get("note", ""), left_out)
