@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from analysis_lib import parameters, plots
 from analysis_lib.cap.waveforms import DOUBTED
 from analysis_lib.cap.waveforms.corrections import OVERRULED
-from analysis_lib.plots.waveforms import POLARITY_COLOURS, draw_series, picks_legend
+from analysis_lib.plots.waveforms import POLARITY_COLOURS, draw_series, joined, picks_legend
 
 __all__ = ["audiograms", "discharges", "growth", "stacks"]
 
@@ -31,8 +31,8 @@ def _ears(tables: Tables, ears_shown: int) -> dict[Any, pd.DataFrame]:
 
 
 def rows_of(table: pd.DataFrame, fibre: Any, freq_khz: float) -> pd.DataFrame:
-    own = table[table.freq_khz.isna() if np.isnan(freq_khz) else table.freq_khz == freq_khz]
-    return own[own.fibre == fibre]
+    ear = table[table.fibre == fibre]
+    return ear[ear.freq_khz.isna() if np.isnan(freq_khz) else ear.freq_khz == freq_khz]
 
 
 def name_of(fibre: Any, freq_khz: float) -> str:
@@ -125,17 +125,23 @@ def growth(tables: Tables) -> Figure:
     palette = plots.shades(len(names)) if tones else plots.COLOURS
     colours, key = dict(zip(names, palette, strict=False)) if few else {}, {}
     figure, ax = plots.panels("AB", sharex=True, size=(8.5, 3.4))
-    groups = results.groupby([by, "fibre", "polarity"], sort=False)
-    for (name, _, polarity), own in sorted(groups, key=lambda group: names.index(group[0][0])):
+    by = by if few else by.map(lambda _: names[0])
+    groups = results.groupby([by, "polarity"], sort=False)
+    for (name, polarity), own in sorted(groups, key=lambda group: names.index(group[0][0])):
+        series = own.groupby(["fibre", own.freq_khz.fillna(0)], sort=False).indices.values()
         style: dict[str, Any] = {"color": colours.get(name, plots.GREY), "alpha": 1 if few else 0.4}
         dashed: dict[str, Any] = {"ls": "--", "mfc": "white"} if polarity == "rarefaction" else {}
         label = plots.plain(name)[:24] + (f", {polarity}" if polarity in POLARITY_COLOURS else "")
         for letter, y in zip("AB", ("n1_amplitude_uv", "n1_latency_ms"), strict=True):
-            (key[label],) = ax[letter].plot(
-                own.level_db, own[y], marker="o", label=label, **style, **dashed
-            )
+            lines = (own[column].to_numpy() for column in ("level_db", y))
+            line = (joined(values[rows] for rows in series) for values in lines)
+            (key[label],) = ax[letter].plot(*line, marker="o", label=label, **style, **dashed)
             ax[letter].vlines(own.level_db, own[f"{y}_low"], own[f"{y}_high"], lw=0.7, **style)
-    ax["A"].set(xlabel="Level (dB)", ylabel="N1 amplitude (µV)", ylim=(0, None))
+    ax["A"].set(
+        xlabel="Level (dB)",
+        ylabel="N1 amplitude (µV)",
+        ylim=(min(0, results.n1_amplitude_uv.min()), None),
+    )
     ax["B"].set(xlabel="Level (dB)", ylabel="N1 latency (ms)")
     ax["A"].set_xlim(results.level_db.min() - 5, results.level_db.max() + 5)
     if results.n1_latency_ms.isna().all():

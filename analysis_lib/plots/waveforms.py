@@ -1,5 +1,7 @@
 """Round-window waveforms: level series with their picks, and unit responses with their fits."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from analysis_lib.cap.unit_response import UnitResponseFit
 from analysis_lib.cap.waveforms import DOUBTED
@@ -21,15 +24,25 @@ POLARITY_COLOURS = {"condensation": COLOURS[0], "rarefaction": COLOURS[1]}
 _MARKS = {"n1": ("^", -1), "p1": ("v", +1), "n2": ("s", -1)}
 
 
+def _places(picks: Any, zero: float, scale: float) -> Iterator[tuple[str, float, float]]:
+    """The marker, time and height of each peak that a trace has."""
+    scale *= -1 if getattr(picks, "inverted", False) else 1
+    for name, (marker, sign) in _MARKS.items():
+        if not np.isnan(time_ms := getattr(picks, f"{name}_latency_ms")):
+            yield marker, time_ms, zero + scale * sign * getattr(picks, f"{name}_amplitude_uv")
+
+
 def draw_picks(
     ax: Axes, picks: pd.Series, *, colour: str = "black", zero: float = 0.0, scale: float = 1.0
 ) -> None:
     """Mark N1, P1 and N2 on a trace that is drawn as `zero` + `scale` × (voltage − baseline)."""
-    scale *= -1 if getattr(picks, "inverted", False) else 1
-    for name, (marker, sign) in _MARKS.items():
-        height = zero + scale * sign * getattr(picks, f"{name}_amplitude_uv")
-        if not np.isnan(time_ms := getattr(picks, f"{name}_latency_ms")):
-            ax.plot(time_ms, height, marker, color=colour, mfc="white", ms=4.5)
+    for marker, time_ms, height in _places(picks, zero, scale):
+        ax.plot(time_ms, height, marker, color=colour, mfc="white", ms=4.5)
+
+
+def joined(pieces: Iterable[ArrayLike]) -> np.ndarray:
+    """Several lines' coordinates as those of one, with gaps: one artist draws much faster."""
+    return np.concatenate([np.append(piece, np.nan) for piece in pieces])[:-1]
 
 
 def picks_legend(figure: Figure, polarities: list[str], *, doubts: bool = False) -> None:
@@ -81,27 +94,30 @@ def draw_series(
     heard = set(results.level_db[heard | results.n1_latency_ms.notna()]) & peaks.keys()
     weakest = min((peaks[level] for level in heard), default=max(peaks.values(), default=0))
     step_uv = float(f"{largest_uv / max(1, len(rows) / 10):.2g}") or 1.0
+    lines, marks = defaultdict(list), defaultdict(list)
     for zero, (level, row) in enumerate(rows.items()):
         scale = 0.55 / (max(peaks[level], weakest) or 1) if magnify else 1 / step_uv
         if level in spoilt and not magnify:  # a burst of noise must not flatten the others
             scale = min(scale, 1 / (peaks[level] or 1))
-        ax.axhline(zero, color="#dddddd", lw=0.6, zorder=0)
         for picks, time_ms, voltage in row:
-            colour = POLARITY_COLOURS.get(picks.polarity, "black")
-            alpha = 1 if level in heard else 0.5
-            ax.plot(time_ms, zero + scale * voltage, color=colour, lw=0.8, alpha=alpha)
-            draw_picks(ax, picks, colour=colour, zero=zero, scale=scale)
+            colour, heights = POLARITY_COLOURS.get(picks.polarity, "black"), zero + scale * voltage
+            lines[colour, 1 if level in heard else 0.5].append((time_ms, heights))
+            for marker, *place in _places(picks, zero, scale):
+                marks[colour, marker].append(place)
             if picks.status.startswith(DOUBTED):
-                at = (
-                    picks.n1_latency_ms,
-                    zero + scale * np.interp(picks.n1_latency_ms, time_ms, voltage),
-                )
+                at = picks.n1_latency_ms, np.interp(picks.n1_latency_ms, time_ms, heights)
                 ax.annotate("?", at, (-9, -3), textcoords="offset points", size=8, color=colour)
         if magnify:
             reason = " ".join(row[0][0].status.split(" or ")[0].split()[:3])
             label = f"{peaks[level]:.3g} µV" if level in heard else reason
             ax.text(1.01, zero, label, transform=ax.get_yaxis_transform(), size=7, va="center",
                     color="black" if level in heard else GREY)  # fmt: skip
+    for (colour, alpha), pieces in lines.items():
+        ax.plot(*map(joined, zip(*pieces, strict=True)), color=colour, lw=0.8, alpha=alpha)
+    for (colour, marker), places in marks.items():
+        ax.plot(*np.transpose(places), marker, color=colour, mfc="white", ms=4.5)
+    ax.grid(axis="y", color="#dddddd", lw=0.6)
+    ax.set_axisbelow(True)
     ax.set_yticks(range(len(rows)), [f"{level:.4g}" for level in rows])
     ylabel = "Level (dB)" + ("" if magnify else f"; rows are {step_uv:g} µV apart")
     ax.set(xlabel="Time (ms)", ylabel=ylabel)

@@ -6,6 +6,7 @@ Templates are laid out as in `neighbours`.
 import numpy as np
 import pandas as pd
 
+from analysis_lib.cap.waveforms import neighbours
 from analysis_lib.cap.waveforms.filters import (
     STEP_MS,
     TINY,
@@ -17,7 +18,6 @@ from analysis_lib.cap.waveforms.filters import (
     steps,
     summits,
 )
-from analysis_lib.cap.waveforms.neighbours import Neighbours
 
 TOLD = 0.3  # the evidence from which a direction counts as known; one clear series gives 1
 _STEEP = 7.0  # times the noise, for an edge anywhere in a record
@@ -38,19 +38,18 @@ def _first_edge(templates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return place, at(edges, place)
 
 
-def infer(
-    templates: np.ndarray, ear: np.ndarray, rig: np.ndarray, others: Neighbours
-) -> tuple[np.ndarray, np.ndarray]:
+def infer(templates: np.ndarray, ear: np.ndarray, rig: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By series, whether its ear's responses are CAPs, and the evidence that they start upwards.
 
     Each series of an ear votes, and so do its neighbours. The other ears of the rig set the prior.
     Without them, custom does (wave I up, a CAP's N1 down), but never enough to decide.
     """
-    weight = others.weight * (ear[others.index] != ear[:, None])
+    others, weight, signs, _ = neighbours.find(templates, either_way=True)
+    weight = weight * (ear[others] != ear[:, None])
     weight = weight / np.maximum(weight.sum(axis=1, keepdims=True), 1)
 
     def polled(own: np.ndarray, signs: np.ndarray | int) -> pd.Series:
-        theirs = (own[others.index] * weight * signs).sum(axis=1)
+        theirs = (own[others] * weight * signs).sum(axis=1)
         return pd.Series(own + theirs).groupby(ear).transform("mean")
 
     place, edge = _first_edge(templates)
@@ -64,9 +63,11 @@ def infer(
     leaves = np.where(is_cap, _LEAD["CAP"], _LEAD["brainstem"]) - lead
     clarity = np.clip(np.abs(edge) / (_STEEP - 1) - 1, 0, 1)
     own = clarity * np.sign(edge) * np.tanh(leaves / (0.06 + 2 / (np.abs(edge) + TINY)))
-    votes = polled(own, others.sign)
+    votes = polled(own, signs)
 
     peers = votes.groupby([rig, is_cap])
     count = peers.transform("size") - votes.groupby([rig, ear]).transform("size")
     trust, custom = count / (count + 5), np.where(is_cap, -TOLD, TOLD)
-    return is_cap, (votes + trust * 1.5 * peers.transform("mean") + (1 - trust) * custom).to_numpy()
+    return is_cap, (
+        votes + trust * 1.3 * peers.transform("mean").clip(-1, 1) + (1 - trust) * custom
+    ).to_numpy()

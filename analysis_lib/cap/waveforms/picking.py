@@ -96,12 +96,12 @@ class Traces:
         """The noise in `values`, from outside the response.
 
         Late waves inflate that, so it counts only as far as the stretch before the response, or
-        the softer half of the series, is as noisy.
+        the quieter traces of the series, are as noisy.
         """
         own = filters.robust_rms(values, response.outside(self.time_ms, n1_ms, self.live))
         lead = filters.rms(values, self.before(n1_ms) & self.live)
-        usual = np.median(own[..., own.shape[-1] // 2 :], axis=-1, keepdims=True)
-        return np.minimum(own, np.maximum(lead, 1.2 * usual))
+        usual = np.quantile(own, 0.25, axis=-1, keepdims=True)
+        return np.minimum(own, np.maximum(lead, 1.25 * usual))
 
     def following(
         self, sign: int, after_ms: np.ndarray, stop_ms: np.ndarray, needed_uv: np.ndarray
@@ -167,7 +167,9 @@ def measure(
         peaks.items(), (1, -1, 1), strict=True
     ):
         # Noise moves a peak by its own slope over the peak's curvature.
-        margin_ms = 2.2 * tilt_noise / np.where(curvature > 0, curvature, np.nan)
+        # It also sharpens the peak that is found, by about its own curvature.
+        curvature = np.maximum(curvature - 5 * tilt_noise, curvature / 3)
+        margin_ms = 2 * tilt_noise / np.where(curvature > 0, curvature, np.nan)
         found[f"{name}_latency_ms"] = time_ms
         found[f"{name}_latency_ms_low"] = time_ms - margin_ms
         found[f"{name}_latency_ms_high"] = time_ms + margin_ms

@@ -17,8 +17,8 @@ NOISY = f"{DOUBTED}: the trace's noise is as large; for hum, see highpass_khz"
 MICROPHONIC = f"{DOUBTED}: a microphonic or an artefact bends it; average both polarities"
 GAP = "gap in the record at N1"
 NO_P1 = "P1 is left out: it may be another wave than at the other levels"
-_FALL = 2.0  # times the noise, for a trace's own N1
-_PLACED = 0.75  # the probability that N1 lies within 0.2 ms of its likeliest place
+_FALL = 2.5  # times the noise, for a trace's own N1
+_PLACED = 0.67  # the probability that N1 lies within 0.2 ms of its likeliest place
 _BENDS = 0.2  # of N1: what an artefact or a microphonic may add or take away
 _NOISIEST = 1.5  # of N1's fall: beyond this, hum or noise leaves its amplitude unknown
 
@@ -150,7 +150,7 @@ def rows(
     bent = bent_uv > np.maximum(_BENDS * size_uv, 3 * noise_uv)
     if not v["paired"]:  # N1 was named in the loudest response
         bent |= at(bent, heard.argmax(axis=1))[:, None]
-    bent |= _is_left_behind(n1_ms, lags_ms, has_n1 & (fall > first_wave.CLEAR))
+    bent |= _is_left_behind(n1_ms, lags_ms, has_n1 & (fall > 2 * first_wave.CLEAR))
     # Wave I may have been cut off with an artefact that lasted until a nerve could answer.
     bent |= (~v["is_cap"] & (v["cut_ms"] > 1) & (v["n1_ms"] < v["cut_ms"] + 0.7))[:, None]
     # With one level, only the other polarity could tell a low tone's microphonic from a nerve.
