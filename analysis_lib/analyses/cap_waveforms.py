@@ -79,7 +79,7 @@ def analyse(
     """
     rules = peaks.Rules.checked(
         parameters.literal(inverted),
-        _optional(parameters.numbers, window_ms, "window_ms", size=2),
+        parameters.literal(window_ms),
         parameters.number(lowpass_khz, "lowpass_khz"),
         parameters.literal(highpass_khz),
     )

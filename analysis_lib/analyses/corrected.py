@@ -16,9 +16,10 @@ import numpy as np
 import pandas as pd
 
 from analysis_lib import paths
-from analysis_lib.cap.waveforms import clock
-from analysis_lib.cap.waveforms import corrections as by_hand
-from analysis_lib.cap.waveforms.corrections import PLACE, Key, blank
+from analysis_lib.analyses import clock
+from analysis_lib.cap import corrections as by_hand
+from analysis_lib.cap.corrections import PLACE, Key, blank
+from analysis_lib.cap.waveforms import overruled
 from analysis_lib.cap.waveforms.table import Row, mean_of_polarities
 from analysis_lib.errors import InputError
 from analysis_lib.readers.common.raw import counted, listed
@@ -75,7 +76,7 @@ class Recordings:
         column = "recorded_uv" if "recorded_uv" in traces else "voltage_uv"
         return {
             place: fingerprint(voltage_uv) or _digest(*place, length=12)  # flat traces are alike
-            for place, (_, voltage_uv) in by_hand.each_trace(traces, column)
+            for place, (_, voltage_uv) in overruled.each_trace(traces, column)
         }
 
     @cached_property
@@ -150,9 +151,9 @@ class Recordings:
         results = by_hand.of_ears(self.tables["results"], wanted)
         inverted = dict(zip(map(str, results.fibre), results.inverted, strict=True))
         latencies = []
-        for place, samples in by_hand.each_trace(self.samples(wanted)):
+        for place, samples in overruled.each_trace(self.samples(wanted)):
             for name, at_ms in wanted.get(place, {}).items():
-                tips_ms, sizes = by_hand.waves(
+                tips_ms, sizes = overruled.waves(
                     samples, name, inverted=inverted[place[0]], lowpass_khz=self.lowpass_khz
                 )
                 latencies.append(clock.Latency(float(at_ms), tips_ms + self.delay_ms, sizes))
@@ -250,7 +251,7 @@ def apply(
         wanted = recordings.wanted(rows, run["undated_ms"])
         tables["uncorrected"], samples = tables["results"], recordings.samples(wanted)
         for name in tables.keys() & _MEASURED:
-            tables[name] = by_hand.applied(tables[name], samples, wanted, lowpass_khz=lowpass_khz)
+            tables[name] = overruled.applied(tables[name], samples, wanted, lowpass_khz=lowpass_khz)
     except InputError as error:
         raise InputError(f"{_name(source)}: {error}") from None
     notes.append(

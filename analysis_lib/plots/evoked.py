@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from analysis_lib import parameters, plots
 from analysis_lib.cap.waveforms import DOUBTED
-from analysis_lib.cap.waveforms.corrections import OVERRULED
+from analysis_lib.cap.waveforms.overruled import OVERRULED
 from analysis_lib.plots.waveforms import POLARITY_COLOURS, draw_series, joined, picks_legend
 
 __all__ = ["audiograms", "discharges", "growth", "stacks"]

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
+from analysis_lib.cap.corrections import ABSENT
 from analysis_lib.cap.unit_response import UnitResponseFit
 from analysis_lib.cap.waveforms import DOUBTED
-from analysis_lib.cap.waveforms.corrections import ABSENT, REJECTED
+from analysis_lib.cap.waveforms.overruled import REJECTED
 from analysis_lib.cap.waveforms.response import UNLIKE
 from analysis_lib.plots import COLOURS, GREY
 

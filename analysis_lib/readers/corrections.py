@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from analysis_lib.cap.waveforms.corrections import COLUMNS, ORIGIN
+from analysis_lib.cap.corrections import COLUMNS, ORIGIN
 from analysis_lib.errors import InputError
 from analysis_lib.readers import step2_decode
 from analysis_lib.readers.common.cells import EMPTY, as_name

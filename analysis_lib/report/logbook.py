@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from analysis_lib.analyses.corrected import Recordings, Rows
-from analysis_lib.cap.waveforms import corrections as by_hand
+from analysis_lib.cap import corrections as by_hand
 from analysis_lib.errors import InputError
 from analysis_lib.readers import read_corrections
 from analysis_lib.report.tables import write_csv

@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from analysis_lib import plots
+from analysis_lib.cap import corrections as by_hand
 from analysis_lib.cap import waveforms
-from analysis_lib.cap.waveforms import corrections as by_hand
+from analysis_lib.cap.waveforms import overruled
 from analysis_lib.errors import InputError
 from analysis_lib.plots import evoked
 from analysis_lib.report import clickable
 from analysis_lib.report.logbook import Logbook
 
 _AUTOMATIC = "automatic"
-_SETTLED = ["ok", by_hand.ABSENT, by_hand.REJECTED]
+_SETTLED = ["ok", by_hand.ABSENT, overruled.REJECTED]
 _REACH_MS = 0.2  # a click goes to the tallest wave this near, or else to the nearest
 _WIGGLE = 0.05  # of the largest wave: the buttons pass over smaller ones
 _SERIES = ["fibre", "freq_khz", "polarity"]
@@ -139,7 +140,7 @@ class Stepper:
             by_hand.of_series(t, series) for t in (self._tables["traces"], automatic)
         )
         own = {place: one for place, one in wanted.items() if place[:3] == series[:3]}
-        results = by_hand.applied(results, traces, own, lowpass_khz=self._lowpass_khz)
+        results = overruled.applied(results, traces, own, lowpass_khz=self._lowpass_khz)
         thresholds = waveforms.thresholds(results, corrections=by_hand.as_table(own))
         return {"traces": traces, "results": results, "thresholds": thresholds}
 
@@ -153,7 +154,7 @@ class Stepper:
         verdict = wanted.get(self._place("threshold"), {}).get("threshold")
         if value == _AUTOMATIC:
             del changes[what]
-        elif what != "threshold" and (silenced := by_hand.silenced([verdict], place[3])):
+        elif what != "threshold" and (silenced := overruled.silenced([verdict], place[3])):
             raise InputError(
                 f"This trace has no peaks: {silenced['note']}. Change Threshold first."
             )
@@ -166,12 +167,12 @@ class Stepper:
         self._set(*by_hand.change(row | {"value": text.replace(",", ".")}))
 
     def _points_up(self) -> bool:
-        return by_hand.points_up(self.peak.value, inverted=self._row().inverted)
+        return overruled.points_up(self.peak.value, inverted=self._row().inverted)
 
     def _waves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The times, sizes and heights of the waves that could be the chosen peak."""
-        samples = dict(by_hand.each_trace(self._view["traces"]))[self._place("n1")]
-        tips_ms, sizes = by_hand.waves(
+        samples = dict(overruled.each_trace(self._view["traces"]))[self._place("n1")]
+        tips_ms, sizes = overruled.waves(
             samples, self.peak.value, inverted=self._row().inverted, lowpass_khz=self._lowpass_khz
         )
         if not tips_ms.size:

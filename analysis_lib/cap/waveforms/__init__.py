@@ -14,8 +14,7 @@ down the levels (`following`) and measures it (`picking`). See docs/evoked-poten
 1   normal           1.0     ok
 """
 
-from .peaks import pick
-from .results import measure
+from .peaks import measure, pick
 from .rows import DOUBTED as DOUBTED
 from .table import KEYS as KEYS
 from .table import PAIR as PAIR

@@ -2,11 +2,9 @@
 sound. Arrays are laid out as in `likeness`.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, at, blurred
+from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, at, blurred, rms
 
 _STILL_MS_PER_DB = 0.003  # a nerve's delay is more than this
 _LINEAR = 0.8, 1.2  # dB of growth per dB of level, for what follows the sound pressure
@@ -15,13 +13,6 @@ _START = 0.25  # of the steepest slope; a summating potential stays under it
 _LEAD_MS = -0.3, 0.6  # around the start: here an artefact is still alone
 _BRIEF_MS = 1.8  # an artefact that lasts longer lies under the response
 _NOISE_GAIN = 3.5  # of a projection on a unit waveform: the root of the steps per independent value
-
-
-class Artefact(NamedTuple):
-    """By series, when a brief one is over. By trace and time, at most how large a lasting one is."""
-
-    over_ms: np.ndarray
-    lasting_uv: np.ndarray
 
 
 def _recurrence(
@@ -74,11 +65,11 @@ def find(
     below_db: np.ndarray,
     noise_uv: np.ndarray,
     tone_khz: np.ndarray,
-) -> Artefact:
-    """Whether each series holds an artefact, going by the trace whose `below_db` is zero.
+) -> tuple[np.ndarray, np.ndarray]:
+    """By series, when a brief artefact is over; by trace, at most how large a lasting one is.
 
-    What stands still is one if it follows the sound pressure, starts sooner than a nerve could, or
-    is the tone itself. Standing still is not enough: so does a saturated wave I.
+    The trace whose `below_db` is zero decides. What stands still, as a saturated wave I also does,
+    is one if it follows the sound pressure, starts sooner than a nerve could, or is the tone.
     """
     slopes, noise = np.gradient(waves, STEP_MS, axis=-1), 2 * np.pi * noise_uv  # as at 1 kHz
     shape = slopes[below_db == 0]
@@ -107,5 +98,5 @@ def find(
     ended = (since_ms > 0) & (slope < 0.2 * (slope * lead).max(axis=-1, keepdims=True))
     end = (ended & (np.gradient(slope, axis=-1) >= 0)).argmax(axis=-1)
     brief = leads & ~rings & at(ended, end) & (at(since_ms, end) < _BRIEF_MS)
-    lasting_uv = (((leads | rings) & ~brief)[:, None] * bound(waves, 0.4))[:, None] * gains
-    return Artefact(np.where(brief, time_ms[end], -np.inf), lasting_uv)
+    lasting_uv = (leads | rings) * ~brief * rms(bound(waves, 0.4))
+    return np.where(brief, time_ms[end], -np.inf), lasting_uv[:, None] * gains[..., 0]

@@ -6,18 +6,8 @@ Templates are laid out as in `neighbours`.
 import numpy as np
 import pandas as pd
 
-from analysis_lib.cap.waveforms import neighbours
-from analysis_lib.cap.waveforms.filters import (
-    STEP_MS,
-    TINY,
-    ahead,
-    at,
-    blurred,
-    median,
-    sampled,
-    steps,
-    summits,
-)
+from analysis_lib.cap.waveforms import filters, neighbours
+from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, ahead, at, blurred, sampled, steps
 
 TOLD = 0.3  # the evidence from which a direction counts as known; one clear series gives 1
 _STEEP = 7.0  # times the noise, for an edge anywhere in a record
@@ -33,7 +23,7 @@ def _first_edge(templates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     edges = sampled(templates, places + half) - sampled(templates, places - half)
     sizes = np.abs(edges)
     least = np.maximum(_STEEP, 0.04 * sizes.max(axis=1, keepdims=True))
-    steep = summits(sizes) & (sizes > least) & (sizes > 0.3 * ahead(sizes, steps(0.8)))
+    steep = filters.summits(sizes) & (sizes > least) & (sizes > 0.3 * ahead(sizes, steps(0.8)))
     place = np.where(steep.any(axis=1), steep.argmax(axis=1), sizes.argmax(axis=1))
     return place, at(edges, place)
 
@@ -59,7 +49,7 @@ def infer(templates: np.ndarray, ear: np.ndarray, rig: np.ndarray) -> tuple[np.n
     is_cap = polled(brief - 0.5, 1).to_numpy() > 0
 
     before = (since_ms > -3) & (since_ms <= np.maximum(-1, since_ms[:, :1]))
-    lead = (median(templates, before) - at(templates, place - steps(0.25))) / (edge + TINY)
+    lead = (filters.median(templates, before) - at(templates, place - steps(0.25))) / (edge + TINY)
     leaves = np.where(is_cap, _LEAD["CAP"], _LEAD["brainstem"]) - lead
     clarity = np.clip(np.abs(edge) / (_STEEP - 1) - 1, 0, 1)
     own = clarity * np.sign(edge) * np.tanh(leaves / (0.06 + 2 / (np.abs(edge) + TINY)))

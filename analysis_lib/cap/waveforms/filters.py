@@ -7,7 +7,6 @@ import scipy
 
 STEP_MS = 0.05  # the clock on which traces are compared; they are measured on their own
 GUIDE_MS = 0.12  # this Gaussian keeps 75% of a wave at 1 kHz, and 8% of a microphonic at 3 kHz
-SLOW_MS = 0.6  # what survives this Gaussian counts as drift
 TINY = 1e-150  # keeps a silent trace from dividing by zero
 
 
@@ -42,6 +41,12 @@ def median(values: np.ndarray, where: np.ndarray | bool = True) -> np.ndarray:
     where = np.broadcast_to(where, values.shape)
     ordered, count = np.sort(np.where(where, values, np.inf)), where.sum(axis=-1)
     return (at(ordered, np.maximum(count - 1, 0) // 2) + at(ordered, count // 2)) / 2
+
+
+def centred(values: np.ndarray, where: np.ndarray) -> np.ndarray:
+    """The chosen samples less their mean, and zero elsewhere."""
+    count = np.maximum(where.sum(axis=-1, keepdims=True), 1)
+    return where * (values - (values * where).sum(axis=-1, keepdims=True) / count)
 
 
 def rms(values: np.ndarray, where: np.ndarray | bool = True) -> np.ndarray:
@@ -100,8 +105,5 @@ def ahead(values: np.ndarray, samples: int) -> np.ndarray:
 
 def summits(values: np.ndarray) -> np.ndarray:
     """Which samples are higher than their neighbours. The ends are not."""
-    found = np.zeros(values.shape, dtype=bool)
-    found[..., 1:-1] = (values[..., 1:-1] > values[..., :-2]) & (
-        values[..., 1:-1] >= values[..., 2:]
-    )
-    return found
+    rises = np.diff(values, prepend=np.inf, append=np.inf) > 0
+    return rises[..., :-1] & ~rises[..., 1:]

@@ -12,24 +12,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis_lib.cap.waveforms import direction, neighbours
-from analysis_lib.cap.waveforms.filters import (
-    STEP_MS,
-    TINY,
-    ahead,
-    at,
-    blurred,
-    bridged,
-    sampled,
-    steps,
-    summits,
-)
-from analysis_lib.cap.waveforms.response import SWING
+from analysis_lib.cap.waveforms import direction, filters, neighbours
+from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, ahead, at, blurred, sampled, steps
 
 CLEAR = 6.0  # times the noise, for a fall anywhere in a record; noise alone falls by about 2
 _SEEN = 3.5  # and for a fall where other series say that it should be
+_SWING = steps(0.7)  # a wave rises, and falls, within this time
 _KNEE_MS = 0.3  # without this much of its slow part, a trace peaks wherever it turns down
 _LARGE = 0.25  # of the largest fall: a wave of this size counts wherever it comes
+_LARGE_IN_CAP = 0.35  # a CAP starts with a large wave; what comes before it is microphonic
 _SMALL = 0.02  # and one of this size, if the next wave follows within `_TRAIN_MS`
 _TRAIN_MS = 2.3  # as from a human wave I to wave III
 _SAME_MS = 0.6  # two peaks this close are one wave
@@ -41,7 +32,7 @@ _MARGIN = 1.0  # the log odds by which the choice must beat every other wave
 
 def falls(waves: np.ndarray) -> np.ndarray:
     """At each peak or shoulder, how far the trace then falls; elsewhere zero."""
-    return summits(waves - blurred(waves, _KNEE_MS)) * (waves + ahead(-waves, SWING))
+    return filters.summits(waves - blurred(waves, _KNEE_MS)) * (waves + ahead(-waves, _SWING))
 
 
 def _waves(upright: np.ndarray, allowed: np.ndarray, is_cap: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -50,12 +41,12 @@ def _waves(upright: np.ndarray, allowed: np.ndarray, is_cap: np.ndarray) -> tupl
     A summating potential is none: it has a steeper wave right behind it, or it is small and does
     not come back down.
     """
-    fall, rise = falls(upright) * allowed, upright + ahead(-upright, -SWING)
+    fall, rise = falls(upright) * allowed, upright + ahead(-upright, -_SWING)
     fall *= ~is_cap[:, None] | (rise > _LARGE * fall)  # a CAP's N1 is never a mere shoulder
-    steep = (fall > 0) * (upright + ahead(-upright, SWING // 2))
+    steep = (fall > 0) * (upright + ahead(-upright, _SWING // 2))
     fall *= 1.5 * steep > ahead(steep, steps(_SAME_MS))
     share = fall / (fall.max(axis=1, keepdims=True) + TINY)
-    train = (fall > CLEAR) & (share > _LARGE)
+    train = (fall > CLEAR) & (share > np.where(is_cap, _LARGE_IN_CAP, _LARGE)[:, None])
     small = (fall > CLEAR) & (share > _SMALL) & (fall > 0.9 * rise) & ~is_cap[:, None]
     for _ in range(2):
         train |= small & ahead(train, steps(_TRAIN_MS))
@@ -108,11 +99,10 @@ def _locate(study: xr.Dataset, window: tuple[float, float], inverted: bool | Non
     time_ms, ear = study.since_ms.to_numpy(), study.ear.to_numpy()
     allowed = (time_ms > study.cut_ms.to_numpy().clip(window[0])[:, None]) & (time_ms < window[1])
     allowed &= study.template.notnull().to_numpy()
-    templates = bridged(study.template.to_numpy())
+    templates = filters.bridged(study.template.to_numpy())
     is_cap, upward = direction.infer(templates, ear, study.rig.to_numpy())
     told = (np.abs(upward) > direction.TOLD) | (inverted is not None)
     up = upward > 0 if inverted is None else np.full(ear.size, inverted)
-    allowed &= ~((study.ringing.to_numpy() == 1) & is_cap[:, None])
     found = _choose(np.where(up, 1, -1)[:, None] * templates, allowed, is_cap, ear)
     return pd.DataFrame({"is_cap": is_cap, "inverted": up, "told": told} | found, dtype=float)
 
@@ -123,11 +113,10 @@ def located(
     inverted: bool | None,
     ears: Mapping[Any, Any],
 ) -> list[xr.Dataset]:
-    """The blocks from `response.judge`, and by series: whether it `is_cap`, is `inverted`, and that
-    could be `told`; its first wave's time `n1_ms`, whether that is `seen` and whether it is `sure`.
-    """
+    """The blocks from `response.judged`, and by series: whether it `is_cap`, is `inverted`, and
+    that could be `told`; its first wave's time, `n1_ms`; and whether that is `seen` and `sure`."""
     sizes = [block.sizes["series"] for block in blocks]
-    parts = [block[["template", "ringing", "cut_ms"]] for block in blocks]
+    parts = [block[["template", "cut_ms"]] for block in blocks]
     study = xr.concat(parts, "series", coords="minimal", compat="override", join="outer")
     clocks = [str(block.time_ms.data[[0, 1, -1]].round(3)) for block in blocks]  # one for each rig
     names = {"ear": [ears.get(x, x) for x in study.fibre.data], "rig": np.repeat(clocks, sizes)}

@@ -8,28 +8,30 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from analysis_lib.cap.waveforms.filters import SLOW_MS, STEP_MS, TINY, blurred, median
+from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, blurred, median
 
 ALIKE = 2.3  # the score that speaks neither for a response nor against: noise passes it 1 in 20
 LIKELY = 0.8  # the probability from which a level counts as having a response
 SURE = 8.0  # the most log odds that one trace can give for a response
 _AGAINST = -4.0  # and against: any one trace may be spoilt
 _FIRST_ODDS = -3.0  # against a response in the series at all
+_SLOW_MS = 0.6  # what survives this Gaussian counts as drift
 _HUM_KHZ = 0.25  # the mains and its strong harmonics
 _MEMORY_DB = 10  # a trace's weight in the template falls by 1/e for this much difference in level
 
 
 class Likeness(NamedTuple):
-    """By level, the match with the louder traces, in standard deviations of noise, and the delay
-    behind the loudest. `noise_uv` is the rms of each series' noise."""
+    """By level, the match with the louder traces, in standard deviations of noise, the delay behind
+    the loudest, and the rms. By series, the rms of the noise."""
 
     score: np.ndarray
     delay_ms: np.ndarray
+    size_uv: np.ndarray
     noise_uv: np.ndarray
 
 
-def without_hum(waves: np.ndarray) -> np.ndarray:
-    """Where hum rules a series' softer traces, all that is as slow is fitted and taken out.
+def _without_hum(waves: np.ndarray) -> np.ndarray:
+    """As `band`; but where hum rules the softer traces, all that is as slow is first fitted away.
 
     Unlike a filter, that also works at the two ends. Other series keep their own slow waves.
     """
@@ -37,18 +39,16 @@ def without_hum(waves: np.ndarray) -> np.ndarray:
     phases = 2 * np.pi * np.outer(time_ms, np.linspace(0, _HUM_KHZ, 8 + round(time_ms[-1])))
     slow, sizes, _ = np.linalg.svd(np.hstack([np.cos(phases), np.sin(phases)]), full_matrices=False)
     slow = slow[:, sizes > 0.01 * sizes[0]]
-    firm = waves - waves @ slow @ slow.T
-    softer = np.array([waves, firm])[:, :, waves.shape[1] // 2 :]
-    with_uv, without_uv = np.median(band(softer).std(axis=-1), axis=-1)
-    return np.where((with_uv > 1.5 * without_uv)[:, None, None], firm, waves)
+    both = band(np.array([waves, waves - waves @ slow @ slow.T]))
+    with_uv, without_uv = np.median(both[:, :, waves.shape[1] // 2 :].std(axis=-1), axis=-1)
+    return np.where((with_uv > 1.5 * without_uv)[:, None, None], both[1], both[0])
 
 
 def band(waves: np.ndarray) -> np.ndarray:
     """Without drift. What that leaves at the two ends is alike in all traces, so it is faded."""
     time_ms = STEP_MS * np.arange(waves.shape[-1])
-    return (waves - blurred(waves, SLOW_MS)) * np.minimum(
-        np.minimum(time_ms, time_ms[::-1]) / 0.4, 1
-    )
+    fade = np.minimum(np.minimum(time_ms, time_ms[::-1]) / 0.4, 1)
+    return (waves - blurred(waves, _SLOW_MS)) * fade
 
 
 def _best_lag(cross: np.ndarray, step_db: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -90,6 +90,7 @@ def compare(
     It is taken to be at least `floor_uv`, which matters for a model's traces only. `samples`
     counts those of each trace that were recorded and not blanked.
     """
+    waves = _without_hum(waves)
     count, size = waves.shape[1], _padded(waves)
     spectra, turn = scipy.fft.rfft(waves, size), -2j * np.pi * np.fft.rfftfreq(size)
     matches, lags = np.zeros(levels_db.shape), np.zeros(levels_db.shape)
@@ -123,7 +124,8 @@ def compare(
     variance = variance * freedom / (freedom - 1.5) + floor_uv[:, None] ** 2 * probes.mean(axis=-1)
     freedom *= quiet.sum(axis=1, keepdims=True) ** 0.75
     score = np.sqrt(freedom * np.log1p(matches**2 / (variance + TINY) / freedom))
-    return Likeness(score, STEP_MS * lags.cumsum(axis=1), median(rest_uv, quiet) + floor_uv)
+    noise_uv = median(rest_uv, quiet) + floor_uv
+    return Likeness(score, STEP_MS * lags.cumsum(axis=1), waves.std(axis=-1), noise_uv)
 
 
 def odds(score: np.ndarray, usable: np.ndarray) -> np.ndarray:

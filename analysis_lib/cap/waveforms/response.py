@@ -7,12 +7,10 @@ import scipy
 import xarray as xr
 
 from analysis_lib.cap.waveforms import artefact, filters, likeness
-from analysis_lib.cap.waveforms.filters import GUIDE_MS, STEP_MS, TINY, ahead, at, blurred, sampled
-from analysis_lib.cap.waveforms.table import DIMS
+from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, at, blurred, sampled
+from analysis_lib.cap.waveforms.traces import Traces
 
 EARLIEST_MS = 0.5  # no nerve answers sooner, so anything before this is artefact or microphonic
-RESPONSE_MS = (-1.0, 3.0)  # around N1; a trace's own noise is measured outside it
-SWING = 14  # steps, or 0.7 ms: a wave rises, and falls, within this time
 SILENT = "no response"
 ARTEFACT = "artefact or microphonic: the latency does not change with level"
 UNLIKE = "unlike the traces at other levels"
@@ -21,75 +19,31 @@ _SILENCE = 25.0  # times the rms before it, for a wave whose own tail passes for
 _SHARPEST = 2.0  # a glitch or a ringing loses more than this to the smoothing; a nerve's wave less
 
 
-def levelled(voltage_uv: np.ndarray, dt_ms: float, highpass_khz: float) -> tuple[np.ndarray, ...]:
-    """The traces without their offset and drift, and the line that was taken off.
-
-    Behind a high-pass filter, that line is zero.
-    """
-    whole = filters.bridged(voltage_uv)
-    line = filters.drift(whole)[..., None] * np.arange(whole.shape[-1])
-    line += np.median(whole - line, axis=-1, keepdims=True)
-    level = whole - line
-    if highpass_khz:
-        return level - filters.lowpassed(level, highpass_khz, dt_ms, order=2), 0 * line
-    return level, line
-
-
-def recorded(voltage_uv: np.ndarray, dt_ms: float) -> np.ndarray:
-    """The samples that are neither missing nor in a stretch that was blanked or padded."""
-    changes = np.abs(np.diff(voltage_uv, prepend=voltage_uv[..., :1]))
-    still, width = changes == 0, filters.steps(0.5, dt_ms)
-    if still[..., 1:].any():
-        still = ahead(~ahead(~still, width), -width)
-        # A model's trace also comes to rest, but gently.
-        edges = np.where(ahead(still, 3) | ahead(still, -3), np.nan_to_num(changes), 0)
-        still &= edges.max(-1, keepdims=True) > 0.015 * np.ptp(
-            np.nan_to_num(voltage_uv - voltage_uv[..., :1]), -1, keepdims=True
-        )
-    return ~still & ~np.isnan(voltage_uv)
-
-
-def outside(time_ms: np.ndarray, n1_ms: np.ndarray, live: np.ndarray) -> np.ndarray:
-    """The samples outside the response; in a short record, the 30% farthest from it."""
-    start_ms, stop_ms = RESPONSE_MS
-    distance = np.abs(time_ms - n1_ms[..., None] - (start_ms + stop_ms) / 2)
-    far_ms = at(np.sort(np.where(live, distance, np.inf)), (0.7 * live.sum(axis=-1)).astype(int))
-    return live & (distance >= np.minimum(far_ms, (stop_ms - start_ms) / 2)[..., None])
-
-
-def _is_sharp(guide: np.ndarray, wide: np.ndarray) -> np.ndarray:
-    slow = blurred(guide, filters.SLOW_MS)
-    return ahead(np.abs(wide - slow), 1) > _SHARPEST * np.abs(guide - slow)
-
-
-def _lone_waves(
-    guide: np.ndarray, wide: np.ndarray, time_ms: np.ndarray, live: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _lone_waves(traces: Traces) -> tuple[np.ndarray, np.ndarray]:
     """Each trace's largest wave, either way up, if it stands out by itself; and the trace's noise.
 
     The criterion is Student's t: a millisecond holds nearly two independent values, and one wave.
     """
-    band, sizes = guide - blurred(guide, filters.SLOW_MS), np.zeros(guide.shape)
-    for side in (guide, -guide):
-        swing = side + np.minimum(ahead(-side, SWING), ahead(-side, -SWING))
-        sizes += filters.summits(side) * np.minimum(swing, np.abs(band))
-    sizes *= (time_ms >= EARLIEST_MS) & ~_is_sharp(guide, wide)
-    size_uv = sizes.max(axis=-1)
-    first_ms = time_ms[(sizes > 0.4 * size_uv[..., None]).argmax(axis=-1)]
-    quiet = outside(time_ms, first_ms, live)
-    noise_uv, freedom = filters.robust_rms(band, quiet), 1.8 * STEP_MS * quiet.sum(axis=-1)
-    needed = -scipy.special.stdtrit(np.maximum(freedom, 4), _FALSE_ALARMS / np.ptp(time_ms))
-    clear = size_uv > np.maximum(needed, 5.5) * noise_uv
-    # A response that fills the record counts if the record is nearly silent before it.
-    before = time_ms <= first_ms[..., None] - 0.8
-    lead_uv = filters.rms(np.gradient(wide, STEP_MS, axis=-1), before) / (2 * np.pi)  # as at 1 kHz
-    blanked = (before & ~live).any(axis=-1) & (
-        time_ms[sizes.argmax(axis=-1)] > time_ms[live.argmax(axis=-1)] + 0.8
+    band, sharp = (x - blurred(x, 0.6, traces.dt_ms) for x in (traces.guide, traces.smooth))
+    sizes = sum(
+        filters.summits(sign * band) * np.minimum(traces.fall(sign, 0.7), traces.fall(sign, -0.7))
+        for sign in (1, -1)
     )
-    silent = (before.sum(axis=-1) > 5) & (size_uv > np.maximum(_SILENCE * lead_uv, 4 * noise_uv))
-    silent &= clear | ~blanked
-    noise_uv = np.where(silent, np.minimum(noise_uv, size_uv / _SILENCE), noise_uv)
-    return size_uv * (clear | silent), noise_uv
+    sizes = np.minimum(sizes, np.abs(band)) * (traces.time_ms >= EARLIEST_MS)
+    sizes *= np.abs(sharp) < _SHARPEST * np.abs(band)
+    size_uv = sizes.max(axis=-1) * (sizes.max(axis=-1) > 1e-3 * np.ptp(traces.raw, axis=-1))
+    first_ms = traces.time_ms[(sizes > 0.4 * size_uv[..., None]).argmax(axis=-1)]
+    quiet, before = traces.outside(first_ms), traces.since(first_ms) <= -0.8
+    # A blanked start is silent too, which counts only if the largest wave follows it at once.
+    at_once = sizes.argmax(axis=-1) < traces.live.argmax(axis=-1) + traces.samples(0.8)
+    before &= traces.live | at_once[..., None]
+    noise_uv, freedom = filters.robust_rms(band, quiet), 1.8 * traces.dt_ms * quiet.sum(axis=-1)
+    needed = -scipy.special.stdtrit(np.maximum(freedom, 4), _FALSE_ALARMS / np.ptp(traces.time_ms))
+    # A response that fills the record counts if the record is nearly silent before it.
+    lead_uv = filters.rms(filters.centred(traces.raw, before), before)
+    silent = (before.sum(axis=-1) * traces.dt_ms > 0.3) & (size_uv > _SILENCE * lead_uv)
+    stands_out = size_uv > np.where(silent, 4, np.maximum(needed, 5.5)) * noise_uv
+    return size_uv * stands_out, np.minimum(noise_uv, np.where(silent, size_uv / _SILENCE, np.inf))
 
 
 def _template(aligned: np.ndarray, weights: np.ndarray, noise_uv: np.ndarray) -> np.ndarray:
@@ -107,77 +61,65 @@ def _template(aligned: np.ndarray, weights: np.ndarray, noise_uv: np.ndarray) ->
     return mean / np.maximum(noise_uv, np.sqrt(quietest))[:, None]
 
 
-def judge(block: xr.Dataset, highpass_khz: float = 0.0) -> xr.Dataset:
-    """What `first_wave` and `picking` need to know of the series in a block.
-
-    By trace: the `reason` why it holds no response, or ""; the `probability` that it lies at or
-    above the threshold; and its `delay_ms` behind the loudest. By series: the `noise_uv`, and the
-    `template`, the mean of the responses without their delays, in units of its own noise.
-    """
+def judged(block: xr.Dataset, highpass_khz: float) -> xr.Dataset:
+    """The block, and by trace: the `reason` why it holds no response, or ""; the `probability` that
+    it lies at or above the threshold; its `delay_ms` behind the loudest; and `guide_uv`, on the
+    common clock `since_ms`. By series: the `noise_uv`, and the `template` of the response."""
     own_ms, levels_db = block.time_ms.to_numpy(), block.level_db.to_numpy()
-    dt_ms, voltage_uv = own_ms[1] - own_ms[0], block.judged_uv.to_numpy()
-    first, last = math.ceil(own_ms[0] / STEP_MS - 1e-6), math.floor(own_ms[-1] / STEP_MS + 1e-6)
-    whole_ms = STEP_MS * np.arange(first, last + 1)
-    places = (whole_ms - own_ms[0]) / dt_ms
-    level = levelled(voltage_uv, dt_ms, highpass_khz)[0]
-    guide = sampled(blurred(level, GUIDE_MS, dt_ms), places)
-    wide = sampled(filters.lowpassed(level, 3.5, dt_ms), places)
-    live = recorded(voltage_uv, dt_ms)[..., np.rint(places).astype(int)]
-    lone_uv, own_noise_uv = _lone_waves(guide, wide, whole_ms, live)
-    floor_uv = 1e-9 * np.nanmax(np.abs(voltage_uv), axis=(1, 2)) + 1e-50
-    lone_uv *= lone_uv > floor_uv[:, None] + 1e-3 * np.ptp(level, axis=-1)
-
-    whole_uv = guide
-    late = whole_ms >= min(EARLIEST_MS - 1e-9, whole_ms[-10])
-    time_ms, guide, samples = whole_ms[late], guide[..., late], live[..., late].sum(axis=-1)
-    calm = likeness.without_hum(guide)
-    usable = ~likeness.bursts(likeness.band(calm), levels_db, lone_uv > 0)
-    guide, calm = guide * usable[..., None], calm * usable[..., None]
-    floor_uv += 1e-4 * np.abs(calm).max(axis=(1, 2))
-    match = likeness.compare(waves := likeness.band(calm), levels_db, samples, floor_uv)
+    traces = Traces(own_ms, block.judged_uv.to_numpy(), 1, 3.5, highpass_khz)
+    last = math.floor(own_ms[-1] / STEP_MS + 1e-6)
+    first = math.ceil(max(own_ms[0], EARLIEST_MS) / STEP_MS - 1e-6)
+    time_ms = STEP_MS * np.arange(min(first, last - 10), last + 1)
+    guide = sampled(traces.guide, traces.place(time_ms))
+    samples = traces.live[..., np.rint(traces.place(time_ms)).astype(int)].sum(axis=-1)
+    lone_uv, own_noise_uv = _lone_waves(traces)
+    usable = ~likeness.bursts(likeness.band(guide), levels_db, lone_uv > 0)
+    guide *= usable[..., None]
+    floor_uv = 1e-4 * np.ptp(guide, (1, 2)) + 1e-9 * np.abs(traces.raw).max(axis=(1, 2)) + 1e-50
+    match = likeness.compare(guide, levels_db, samples, floor_uv)
     below_db = at(levels_db, usable.argmax(axis=1))[:, None] - levels_db
-    fixed = artefact.find(guide, time_ms, below_db, match.noise_uv, block.tone_khz.to_numpy())
-    if (cut := fixed.over_ms > -np.inf).any():
-        after = np.maximum(np.arange(time_ms.size), time_ms.searchsorted(fixed.over_ms)[:, None])
-        guide = sampled(guide, after[:, None])
-        waves = likeness.band(likeness.without_hum(guide))
-        match = likeness.compare(waves, levels_db, samples, floor_uv)
+    over_ms, lasting_uv = artefact.find(
+        guide, time_ms, below_db, match.noise_uv, block.tone_khz.data
+    )
+    if (cut := over_ms > -np.inf).any():
+        guide = sampled(
+            guide, np.arange(time_ms.size).clip(time_ms.searchsorted(over_ms)[:, None, None])
+        )
+        match = likeness.compare(guide, levels_db, samples, floor_uv)
 
     # A quiet stretch can be quiet by chance: among other traces, it must be much more so.
-    among = np.minimum(5.5 * match.noise_uv[:, None], 10 * own_noise_uv) * (levels_db.shape[1] > 2)
-    alone = (lone_uv > among) & usable & ~cut[:, None]
+    noise_uv, size_uv = match.noise_uv[:, None], match.size_uv
+    among = np.minimum(5.5 * noise_uv, 10 * own_noise_uv) * (levels_db.shape[1] > 2)
+    alone = (lone_uv > among + floor_uv[:, None]) & usable & ~cut[:, None]
     odds = np.where(alone, likeness.SURE, likeness.odds(match.score, usable))
     probability = likeness.probability(odds)
-    likely = probability > likeness.LIKELY
-    vouched = (odds > -3) | np.pad(odds[:, 1:] > 0, [(0, 0), (0, 1)])
-    heard, size_uv = alone | (likely & vouched & usable), waves.std(axis=-1)
+    likely, vouched = probability > likeness.LIKELY, np.pad(odds[:, 1:] > 0, [(0, 0), (0, 1)])
+    heard = alone | (likely & usable & (vouched | (odds > -3)))
     # A lone brainstem response has no quiet stretch, and cannot be told from a noisy trace.
-    odd = likely | ~usable | ((size_uv > 3 * match.noise_uv[:, None]) & (usable.cumsum(1) == 1))
-    lasting_uv = filters.rms(fixed.lasting_uv)
-    covered = (lasting_uv > 0) & (size_uv < 2 * np.maximum(lasting_uv, match.noise_uv[:, None]))
-    covered &= heard | (lasting_uv > match.noise_uv[:, None] / 2)
-    covered |= (fixed.over_ms > 1)[:, None] & ~heard.any(axis=1, keepdims=True)
+    odd = likely | ~usable | ((size_uv > 3 * noise_uv) & (below_db == 0))
+    covered = (lasting_uv > np.where(heard, 0, noise_uv / 2)) & (
+        size_uv < 2 * np.maximum(lasting_uv, noise_uv)
+    )
+    covered |= (over_ms > 1)[:, None] & ~heard.any(axis=1, keepdims=True)
     reason = np.select([covered, heard, odd], [ARTEFACT, "", UNLIKE], SILENT).astype(object)
 
     heard &= ~covered
-    noise_uv = np.where(alone, own_noise_uv, np.inf).min(axis=1) + floor_uv
-    noise_uv = np.minimum(match.noise_uv, np.where(heard.all(axis=1), noise_uv, np.inf))
+    # Where every level responds, what the templates leave is more than noise.
+    own_noise_uv = np.where(alone & heard.all(axis=1, keepdims=True), own_noise_uv, np.inf)
+    noise_uv = np.minimum(match.noise_uv, own_noise_uv.min(axis=1) + floor_uv)
     delay_ms = match.delay_ms - at(match.delay_ms, heard.argmax(axis=1))[:, None]
     aligned = sampled(guide, np.arange(time_ms.size) + delay_ms[..., None] / STEP_MS)
-    top = np.arange(heard.shape[0]), heard.argmax(axis=1)
-    guide_uv, wide_uv = whole_uv[top][:, late], wide[top][:, late]
-    fast = np.abs(wide_uv - guide_uv) > 8 * noise_uv[:, None]
-    ringing = fast & _is_sharp(guide_uv, wide_uv)
     by_trace = {"reason": reason, "probability": probability, "delay_ms": delay_ms}
-    return xr.Dataset(
-        {name: (DIMS[:2], values) for name, values in by_trace.items()}
-        | {
-            "artefact_uv": (DIMS[:2], fixed.lasting_uv.max(axis=-1)),
-            "noise_uv": ("series", noise_uv),
-            "cut_ms": ("series", fixed.over_ms),
-            "template": (("series", "since_ms"), _template(aligned, heard * size_uv, noise_uv)),
-            "ringing": (("series", "since_ms"), ringing),
-            "guide_uv": ((*DIMS[:2], "since_ms"), guide),
-        },
-        {"since_ms": time_ms},
+    return (
+        block.assign_coords(since_ms=time_ms)
+        .assign(
+            {name: (("series", "step"), values) for name, values in by_trace.items()},
+        )
+        .assign(
+            artefact_uv=(("series", "step"), lasting_uv),
+            guide_uv=(("series", "step", "since_ms"), guide),
+            template=(("series", "since_ms"), _template(aligned, heard * size_uv, noise_uv)),
+            noise_uv=("series", noise_uv),
+            cut_ms=("series", over_ms),
+        )
     )

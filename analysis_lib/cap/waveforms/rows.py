@@ -1,13 +1,16 @@
-"""The rows of the results for one block of series: the measures, and whether they can be trusted."""
+"""The rows of the results for a block of series: the measures, and whether they can be trusted."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis_lib.cap.waveforms import filters, first_wave, picking, response
-from analysis_lib.cap.waveforms.filters import GUIDE_MS, STEP_MS, TINY, ahead, at, blurred
+from analysis_lib.cap.waveforms import filters, picking, response
+from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, at, centred, rms
+from analysis_lib.cap.waveforms.first_wave import CLEAR
 from analysis_lib.cap.waveforms.following import follow
-from analysis_lib.cap.waveforms.picking import Columns, Traces
+from analysis_lib.cap.waveforms.traces import Traces
 
 NO_N1 = "a response without a clear N1"
 DOUBTED = "N1 may be another wave"
@@ -15,57 +18,24 @@ RIVAL = f"{DOUBTED}: a second one fits about as well; see window_ms"
 WAY = f"{DOUBTED}: the traces do not show which way the first wave points; set inverted"
 NOISY = f"{DOUBTED}: the trace's noise is as large; for hum, see highpass_khz"
 MICROPHONIC = f"{DOUBTED}: a microphonic or an artefact bends it; average both polarities"
-GAP = "gap in the record at N1"
 NO_P1 = "P1 is left out: it may be another wave than at the other levels"
 _FALL = 2.5  # times the noise, for a trace's own N1
 _PLACED = 0.67  # the probability that N1 lies within 0.2 ms of its likeliest place
 _BENDS = 0.2  # of N1: what an artefact or a microphonic may add or take away
 _NOISIEST = 1.5  # of N1's fall: beyond this, hum or noise leaves its amplitude unknown
 
-Window = tuple[float, float]
 
-
-def _own_polarity(
-    traces: Traces, mean_uv: np.ndarray, mean_ms: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """One polarity's first large peak near N1 in the mean of both, and its height over what follows.
+def _own_polarity(traces: Traces, means: Traces, mean_ms: np.ndarray) -> tuple[np.ndarray, ...]:
+    """One polarity's first large peak near N1 in the mean of both, and how far it then falls.
 
     An earlier peak is neural only if it survives in the mean, where a microphonic cancels.
     """
     before, since_ms = traces.before(mean_ms), traces.since(mean_ms)
-    own, mean = (
-        waves - filters.median(waves, before)[..., None]
-        for waves in (
-            traces.guide,
-            blurred(response.levelled(mean_uv, traces.dt_ms, 0)[0], GUIDE_MS, traces.dt_ms),
-        )
-    )
+    own, mean = (x.guide - filters.median(x.guide, before)[..., None] for x in (traces, means))
     near = filters.summits(own) & (since_ms < 0.5) & (since_ms > -1)
-    near &= (since_ms > -0.3) | ((own > 0) & (mean > 0.35 * own))
-    heights = np.where(near, own, -np.inf)
-    highest = heights.max(axis=-1, keepdims=True)
-    place = (heights >= np.minimum(0.4 * highest, highest)).argmax(axis=-1)
-    fall = near * (own + ahead(-own, traces.samples(1.2)))
-    return np.where(near.any(axis=-1), traces.time_ms[place], mean_ms), at(fall, place)
-
-
-def _odd_uv(traces: Traces, odd_uv: np.ndarray, n1_ms: np.ndarray, tone: np.ndarray) -> np.ndarray:
-    """The size of the microphonic at N1, from what the polarities do not share just before it.
-
-    A click's dies away, so that counts only as far as it is still there after the response.
-    """
-    before, after = ((traces.since(n1_ms) - middle) ** 2 < 0.1 for middle in (-0.9, 2.3))
-    before_uv, after_uv = filters.rms(odd_uv, before), filters.rms(odd_uv, after)
-    return np.sqrt(2) * np.where(tone[:, None], before_uv, np.minimum(before_uv, after_uv))
-
-
-def _is_left_behind(n1_ms: np.ndarray, lags_ms: np.ndarray, clear: np.ndarray) -> np.ndarray:
-    """Whether N1 stays in place, where it is clear, while the whole waveform comes later."""
-    moved_ms, lagged_ms = (
-        np.max(x, 1, where=clear, initial=-99) - np.min(x, 1, where=clear, initial=99)
-        for x in (n1_ms, lags_ms)
-    )
-    return ((lagged_ms > 0.2) & (moved_ms < lagged_ms / 6))[:, None]
+    near &= (since_ms > -0.3) | (mean > 0.35 * np.abs(own))
+    place = (near & (own >= 0.4 * (own * near).max(axis=-1, keepdims=True))).argmax(axis=-1)
+    return np.where(place, traces.time_ms[place], mean_ms), at(near * traces.fall(1, 1.2), place)
 
 
 def _tone_uv(traces: Traces, n1_ms: np.ndarray, freq_khz: np.ndarray) -> np.ndarray:
@@ -75,11 +45,6 @@ def _tone_uv(traces: Traces, n1_ms: np.ndarray, freq_khz: np.ndarray) -> np.ndar
     """
     since_ms, waves = traces.since(n1_ms), traces.smooth - traces.slope[..., None] * traces.time_ms
     turns = np.exp(2j * np.pi * freq_khz[:, None, None] * traces.time_ms)
-
-    def centred(values: np.ndarray, span: np.ndarray) -> np.ndarray:
-        count = np.maximum(span.sum(axis=-1, keepdims=True), 1)
-        return span * (values - (values * span).sum(axis=-1, keepdims=True) / count)
-
     around = (since_ms > -1.5) & (since_ms < 3)
     size = 2 * np.vecdot(turns, centred(waves, around)) / around.sum(axis=-1)
     tone = centred((size[..., None] * turns).real, around & (since_ms < -0.45))
@@ -87,97 +52,80 @@ def _tone_uv(traces: Traces, n1_ms: np.ndarray, freq_khz: np.ndarray) -> np.ndar
     return np.abs(size) * np.where(freq_khz[:, None] > 2.5, 1, share)
 
 
-def _drop_odd_p1(found: Columns, has_n1: np.ndarray) -> np.ndarray:
+def _drop_odd_p1(found: picking.Columns, among: np.ndarray) -> np.ndarray:
     """Empty P1, and what follows from it, where its lag behind N1 is not the series' own."""
     lag_ms = found["p1_latency_ms"] - found["n1_latency_ms"]
-    known = has_n1 & ~np.isnan(lag_ms)
+    known = among & ~np.isnan(lag_ms)
     odd = known & (np.abs(lag_ms - filters.median(lag_ms, known)[:, None]) > 0.3)
-    for name in found:
-        if "p1" in name or "n2" in name:
-            found[name] = np.where(odd, np.nan, found[name])
+    found |= {k: np.where(odd, np.nan, found[k]) for k in found if "p1" in k or "n2" in k}
     return odd
 
 
-def _notes(traces: Traces, found: Columns, has_gaps: np.ndarray) -> dict[str, np.ndarray]:
-    removed = traces.raw - traces.smooth
-    lost_uv = traces.value(removed, found["n1_latency_ms"])
-    least_uv = np.maximum(0.05 * (found["n1_amplitude_uv"] + lost_uv), 4 * filters.rms(removed))
-    return {
-        "a gap in the record was bridged": has_gaps,
-        "the filter takes over 5% off N1: see lowpass_khz": lost_uv > least_uv,
-        "coarse sampling can hide a narrow N1": np.full(has_gaps.shape, traces.dt_ms > 0.15),
-    }
-
-
 def rows(
-    block: xr.Dataset, window: Window, lowpass_khz: float, highpass_khz: float
+    block: xr.Dataset, window_ms: tuple[float, float], lowpass_khz: float, highpass_khz: float
 ) -> pd.DataFrame:
-    """By trace number. `block` holds what `response.judge` and `first_wave.locate` have added."""
-    v = {str(name): one.to_numpy() for name, one in block.variables.items()}
-    heard, sign = v["reason"] == "", np.where(v["inverted"], 1, -1)[:, None]
-    noise_uv, first_ms = v["noise_uv"][:, None], v["since_ms"][0]
-    lags_ms = np.maximum.accumulate(v["delay_ms"] * heard, axis=1)
-    expected = np.rint((v["n1_ms"][:, None] + lags_ms - first_ms) / STEP_MS).astype(int)
-    waves = (sign / noise_uv)[..., None] * v["guide_uv"]
-    place, fall, placed = follow(waves, v["level_db"], heard, expected)
-    near_ms = (first_ms + STEP_MS * place).clip(*v["time_ms"][[0, -1]])
-    traces = Traces(v["time_ms"], sign[..., None] * v["voltage_uv"], lowpass_khz, highpass_khz)
-    fall_uv, silent = fall * noise_uv, np.zeros(heard.shape, dtype=bool)
-    if v["paired"]:
-        near_ms, own_uv = _own_polarity(traces, sign[..., None] * v["judged_uv"], near_ms)
-        silent = heard & (own_uv < fall_uv / 4) & (own_uv < first_wave.CLEAR * noise_uv)
-        fall_uv = np.minimum(fall_uv, own_uv)
-    found = picking.measure(traces, near_ms, noise_uv, sign, {})
-    n1_ms, size_uv = found["n1_latency_ms"], np.maximum(found["n1_amplitude_uv"], fall_uv / 2)
-    has_n1 = (
-        heard & ~silent & v["seen"][:, None] & (fall_uv > _FALL * noise_uv) & (placed > _PLACED)
+    """By trace number, for a block from `first_wave.located`."""
+    b = SimpleNamespace(**{str(name): one.to_numpy() for name, one in block.variables.items()})
+    heard, sign, noise_uv = (
+        b.reason == "",
+        np.where(b.inverted, 1, -1)[:, None],
+        b.noise_uv[:, None],
     )
-    has_n1 &= (n1_ms >= window[0]) & (n1_ms <= window[1])
-    has_n1 &= ~v["is_cap"][:, None] | (found["n1_amplitude_uv"] > 0)
-    missing = np.isnan(v["voltage_uv"])
-    in_gap = heard & (missing & (np.abs(traces.since(n1_ms)) < 0.2)).any(axis=-1)
-    has_n1 &= ~in_gap
+    expected_ms = b.n1_ms[:, None] + np.maximum.accumulate(b.delay_ms * heard, axis=1)
+    expected = np.rint((expected_ms - b.since_ms[0]) / STEP_MS).astype(int)
+    place, fall, placed = follow(
+        (sign / noise_uv)[..., None] * b.guide_uv, b.level_db, heard, expected
+    )
+    near_ms = (b.since_ms[0] + STEP_MS * place).clip(b.time_ms[0], b.time_ms[-1])
+    traces = Traces(b.time_ms, b.voltage_uv, sign, lowpass_khz, highpass_khz)
+    fall_uv, bent_uv, silent = fall * noise_uv, b.artefact_uv, np.zeros(heard.shape, dtype=bool)
+    if b.paired:
+        means = Traces(b.time_ms, b.judged_uv, sign, lowpass_khz, highpass_khz)
+        near_ms, own_uv = _own_polarity(traces, means, near_ms)
+        silent = heard & (own_uv < np.minimum(fall_uv / 4, CLEAR * noise_uv))
+        # The polarities differ by the microphonic. A click's counts only if it outlasts N1.
+        odd_uv, since_ms = traces.smooth - means.smooth, traces.since(near_ms)
+        before_uv, after_uv = (rms(odd_uv, np.abs(since_ms - ms) < 0.3) for ms in (-0.9, 2.3))
+        odd_uv = np.where(b.freq_khz[:, None] > 0, before_uv, np.minimum(before_uv, after_uv))
+        bent_uv = np.maximum(bent_uv, np.sqrt(2) * odd_uv)
+    found = picking.measure(traces, near_ms, noise_uv, {})
+    n1_ms, n1_uv = found["n1_latency_ms"], found["n1_amplitude_uv"]
+    in_gap = (traces.missing & (np.abs(traces.since(n1_ms)) < 0.2)).any(axis=-1)
+    has_n1 = heard & ~silent & ~in_gap & b.seen[:, None] & (fall > _FALL) & (placed > _PLACED)
+    has_n1 &= (n1_ms >= window_ms[0]) & (n1_ms <= window_ms[1]) & (~b.is_cap[:, None] | (n1_uv > 0))
 
-    bent_uv = v["artefact_uv"]
-    tone_khz = np.where(v["tone_khz"] > 0, v["tone_khz"], np.nan)
-    if v["paired"]:
-        odd_uv = np.nan_to_num(v["voltage_uv"] - v["judged_uv"])
-        odd_uv = filters.lowpassed(odd_uv, lowpass_khz, traces.dt_ms)
-        bent_uv = np.maximum(bent_uv, _odd_uv(traces, odd_uv, n1_ms, v["freq_khz"] > 0))
-    if (passes := tone_khz < min(2 * lowpass_khz, 0.5 / traces.dt_ms)).any():
-        tone_uv = passes[:, None] * _tone_uv(traces, n1_ms, np.nan_to_num(tone_khz))
-        bent_uv = np.maximum(bent_uv, tone_uv)
-    bent = bent_uv > np.maximum(_BENDS * size_uv, 3 * noise_uv)
-    if not v["paired"]:  # N1 was named in the loudest response
-        bent |= at(bent, heard.argmax(axis=1))[:, None]
-    bent |= _is_left_behind(n1_ms, lags_ms, has_n1 & (fall > 2 * first_wave.CLEAR))
-    # Wave I may have been cut off with an artefact that lasted until a nerve could answer.
-    bent |= (~v["is_cap"] & (v["cut_ms"] > 1) & (v["n1_ms"] < v["cut_ms"] + 0.7))[:, None]
-    # With one level, only the other polarity could tell a low tone's microphonic from a nerve.
-    bent |= ((tone_khz < lowpass_khz) & (heard.shape[1] == 1))[:, None]
+    if (passes := (b.tone_khz > 0) & (b.tone_khz < min(2 * lowpass_khz, 0.5 / traces.dt_ms))).any():
+        tone_uv = _tone_uv(traces, n1_ms, np.nan_to_num(b.tone_khz))
+        bent_uv = np.maximum(bent_uv, passes[:, None] * tone_uv)
+    bent = bent_uv > np.maximum(_BENDS * np.maximum(n1_uv, fall_uv / 2), 3 * noise_uv)
+    misnamed = ~b.paired & at(bent, heard.argmax(axis=1))  # N1 was named in the loudest response
+    misnamed |= ~b.is_cap & (b.cut_ms > np.maximum(1, b.n1_ms - 0.7))  # cut off with an artefact?
+    misnamed |= passes & (b.tone_khz < lowpass_khz) & (heard.shape[1] == 1)  # one level cannot tell
     verdicts = {
         response.SILENT: silent,
-        GAP: in_gap,
+        "gap in the record at N1": in_gap,
         NO_N1: ~has_n1,
-        MICROPHONIC: bent,
-        WAY: ~v["told"][:, None],
-        RIVAL: ~v["sure"][:, None],
+        MICROPHONIC: bent | misnamed[:, None],
+        WAY: ~b.told[:, None],
+        RIVAL: ~b.sure[:, None],
         NOISY: found["noise_uv"] > _NOISIEST * fall_uv,
     }
     status = np.select(list(verdicts.values()), np.array(list(verdicts), dtype=object), "ok")
-    # A CAP has a single P1. In a train of waves, the next one can take its name.
-    notes = {NO_P1: _drop_odd_p1(found, has_n1 & ~v["is_cap"][:, None])}
-    notes |= _notes(traces, found, missing.any(axis=-1))
+    lost_uv = traces.value(removed := traces.raw - traces.smooth, n1_ms)
+    notes = {
+        NO_P1: _drop_odd_p1(found, has_n1 & ~b.is_cap[:, None]),  # a CAP has only one
+        "a gap in the record was bridged": traces.missing.any(axis=-1),
+        "the filter takes over 5% off N1: see lowpass_khz": lost_uv
+        > np.maximum(0.05 * (n1_uv + lost_uv), 4 * rms(removed)),
+        "coarse sampling can hide a narrow N1": traces.dt_ms > 0.15,
+    }
     note = np.full(heard.shape, "", dtype=object)
     for text, holds in notes.items():
         note[holds & has_n1] += f"; {text}"
-    columns = {name: np.where(has_n1, found[name], np.nan) for name in picking.NUMBERS} | {
-        "status": np.where(heard, status, v["reason"]),
-        "note": note,
-        "response": np.where(v["reason"] == response.UNLIKE, np.nan, heard & ~silent),
-        "response_probability": v["probability"] * ~silent,
-        "inverted": np.broadcast_to(sign > 0, heard.shape),
-        "brainstem": np.broadcast_to(~v["is_cap"][:, None], heard.shape),
-    }
-    table = pd.DataFrame({k: one.ravel() for k, one in columns.items()}, v["trace"].ravel())
-    return table.assign(note=table.note.str[2:])
+    columns = {name: np.where(has_n1, found[name], np.nan) for name in picking.NUMBERS}
+    columns |= {"status": np.where(heard, status, b.reason), "note": note}
+    columns["response"] = np.where(b.reason == response.UNLIKE, np.nan, heard & ~silent)
+    columns["response_probability"] = (b.probability * ~silent).round(3)
+    columns |= {"inverted": b.inverted[:, None], "brainstem": ~b.is_cap[:, None]}
+    flat = {name: np.broadcast_to(one, heard.shape).ravel() for name, one in columns.items()}
+    return pd.DataFrame(flat, b.trace.ravel()).assign(note=lambda table: table.note.str[2:])

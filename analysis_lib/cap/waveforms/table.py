@@ -51,35 +51,15 @@ def ordered(time_ms: np.ndarray, voltage_uv: np.ndarray) -> Samples:
 def traces_of(table: pd.DataFrame) -> tuple[pd.DataFrame, list[Samples]]:
     """Each trace's labels and samples: ears as they come, the click first, rising levels."""
     labels = table.reindex(columns=PLACE).astype({"freq_khz": float})
-    # A trace's rows mostly follow each other, so only the first of each run is looked up.
-    changes = np.arange(len(table)) == 0
-    for name in PLACE:
-        codes = pd.factorize(labels[name])[0]
-        changes[1:] |= codes[1:] != codes[:-1]
-    starts = np.flatnonzero(changes)
-    runs = labels.iloc[starts].reset_index(drop=True)
-    if runs[KEYS].isna().any(axis=None):
+    if labels[KEYS].isna().any(axis=None):
         raise InputError("Every sample needs a fibre, level_db and polarity; some are empty.")
-    order = runs.assign(
-        fibre=pd.factorize(runs.fibre)[0],
-        freq_khz=runs.freq_khz.fillna(0),
-        polarity=runs.polarity.astype(str),
-    )
-    trace = order.groupby(["fibre", "freq_khz", "level_db", "polarity"]).ngroup().to_numpy()
-    firsts = np.unique(trace, return_index=True)[1]
-    columns = [table[name].to_numpy(dtype=float) for name in ("time_ms", "voltage_uv")]
-    if firsts.size < starts.size:
-        owner = np.repeat(trace, np.diff(starts, append=len(table)))
-        rows = np.argsort(owner, kind="stable")
-        columns, sizes = [column[rows] for column in columns], np.bincount(owner)
-        begins = np.cumsum(sizes) - sizes
-    else:
-        begins, sizes = starts[firsts], np.diff(starts, append=len(table))[firsts]
-    samples = [
-        ordered(columns[0][at : at + size], columns[1][at : at + size])
-        for at, size in zip(begins, sizes, strict=True)
-    ]
-    return runs.iloc[firsts].reset_index(drop=True), samples
+    trace = labels.groupby(PLACE, sort=False, dropna=False, observed=True).ngroup().to_numpy(int)
+    rows, ends = np.argsort(trace, kind="stable"), np.bincount(trace).cumsum()
+    pieces = (np.split(table[x].to_numpy(float)[rows], ends) for x in ("time_ms", "voltage_uv"))
+    samples, labels = list(map(ordered, *pieces)), labels.iloc[rows[ends - 1]]
+    names = labels.polarity.to_numpy(str), labels.level_db, labels.freq_khz.fillna(0)
+    order = np.lexsort([*names, pd.factorize(labels.fibre)[0]])
+    return labels.iloc[order].reset_index(drop=True), [samples[at] for at in order]
 
 
 def partners(labels: pd.DataFrame) -> np.ndarray:
@@ -98,13 +78,6 @@ def mean_of(one: Samples, other: Samples) -> Samples:
     return time_ms[both], (voltage_uv + np.interp(time_ms, *other))[both] / 2
 
 
-def as_table(labels: pd.DataFrame, samples: list[Samples]) -> pd.DataFrame:
-    """The inverse of `traces_of`."""
-    table = labels.loc[labels.index.repeat([time_ms.size for time_ms, _ in samples])]
-    time_ms, voltage_uv = np.hstack([np.empty((2, 0)), *samples])
-    return table.assign(time_ms=time_ms, voltage_uv=voltage_uv).reset_index(drop=True)
-
-
 def mean_of_polarities(table: pd.DataFrame) -> pd.DataFrame:
     """The mean waveform wherever a level has both polarities: the microphonic cancels.
 
@@ -114,20 +87,14 @@ def mean_of_polarities(table: pd.DataFrame) -> pd.DataFrame:
     labels, samples = traces_of(table[table.polarity.isin(PAIR)])
     other = partners(labels)
     firsts = np.flatnonzero((labels.polarity == PAIR[0]) & (other >= 0))
-    means = as_table(
-        labels.iloc[firsts].assign(polarity="alternating"),
-        [mean_of(samples[at], samples[other[at]]) for at in firsts],
-    )
+    waves = [mean_of(samples[at], samples[other[at]]) for at in firsts]
+    means = labels.iloc[firsts.repeat([len(time_ms) for time_ms, _ in waves])]
+    time_ms, voltage_uv = np.hstack([np.empty((2, 0)), *waves])
+    means = means.assign(polarity="alternating", time_ms=time_ms, voltage_uv=voltage_uv)
     means = means[[*series_keys(table)[:-1], "level_db", "polarity", "time_ms", "voltage_uv"]]
+    means = means.reset_index(drop=True)
     means.attrs = table.attrs
     return means
-
-
-def _step_ms(time_ms: np.ndarray) -> float:
-    """The usual time between two samples."""
-    steps = np.sort(time_ms[1:] - time_ms[:-1])
-    usual = steps[steps.size // 2]
-    return float(steps[steps < 2.01 * usual].mean() if steps[-1] > 1.01 * usual else steps.mean())
 
 
 def fault(samples: Samples) -> str:
@@ -143,7 +110,9 @@ def clock(traces: list[Samples]) -> tuple[float, float, int]:
     """The first time, the last time and the number of samples of an even grid for some traces."""
     start, stop = min(t[0] for t, _ in traces), max(t[-1] for t, _ in traces)
     fullest = max((time_ms for time_ms, _ in traces), key=len)
-    count = min(round((stop - start) / _step_ms(fullest)), 20 * fullest.size) + 1
+    steps = np.sort(fullest[1:] - fullest[:-1])
+    step = steps[steps < 1.6 * steps[steps.size // 2]].mean()
+    count = min(round((stop - start) / step), 20 * fullest.size) + 1
     return round(start, 6), round(stop, 6), count
 
 
@@ -158,7 +127,11 @@ def on_grid(grid_ms: np.ndarray, samples: Samples) -> np.ndarray:
     return np.where(inside, np.interp(grid_ms, time_ms, voltage_uv), np.nan)
 
 
-def blocks(labels: pd.DataFrame, samples: list[Samples]) -> Iterator[xr.Dataset]:
+def _array(grid_ms: np.ndarray, samples: list[Samples], numbers: np.ndarray) -> np.ndarray:
+    return np.array([[on_grid(grid_ms, samples[at]) for at in some] for some in numbers])
+
+
+def blocks_of(labels: pd.DataFrame, samples: list[Samples]) -> Iterator[xr.Dataset]:
     """The traces in `labels`, as arrays of series that share a clock and a number of levels.
 
     `step` runs from the loudest level down, and `trace` is the index in `labels` and `samples`.
@@ -177,13 +150,10 @@ def blocks(labels: pd.DataFrame, samples: list[Samples]) -> Iterator[xr.Dataset]
         time_ms = np.linspace(*grid)
         pieces = min(len(members), -(-len(members) * steps * time_ms.size // _BLOCK))
         for rows in np.array_split(np.array(members), pieces):
-            own, *opposite = (
-                np.array([[on_grid(time_ms, samples[at]) for at in some] for some in number[side]])
-                for side in [rows, other[rows]][: 1 + paired]
-            )
-            judged = (
-                np.where(np.isnan(opposite[0]), own, (own + opposite[0]) / 2) if paired else own
-            )
+            own = judged = _array(time_ms, samples, number[rows])
+            if paired:
+                opposite = _array(time_ms, samples, number[other[rows]])
+                judged = np.where(np.isnan(opposite), own, (own + opposite) / 2)
             first = labels.iloc[rows[:, 0]]
             cancelled = paired | (first.polarity == "alternating").to_numpy()
             yield xr.Dataset(

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from analysis_lib.cap.waveforms import corrections as by_hand
+from analysis_lib.cap import corrections as by_hand
+from analysis_lib.cap.waveforms import overruled
 from analysis_lib.cap.waveforms.response import ARTEFACT, UNLIKE
 from analysis_lib.cap.waveforms.rows import DOUBTED
 from analysis_lib.cap.waveforms.table import Row, joined, series_keys
@@ -121,12 +122,13 @@ def thresholds(
         row, heard_db = _threshold(series)
         place = by_hand.key(named["fibre"], named.get("freq_khz", math.nan), named["polarity"])
         if place in wanted:
-            row = by_hand.threshold(row, wanted[place]["threshold"])
+            row = overruled.threshold(row, wanted[place]["threshold"])
             heard_db = levels[levels >= row.get("threshold_db", math.inf)]
         heard = (levels[:, None] == heard_db).any(axis=1)
         kept = heard & ~series["doubted"]
+        sizes, latencies = series["n1_amplitude_uv"], series["n1_latency_ms"]
         usual_uv = math.nan if series["brainstem"][0] else CAP_CRITERION_UV
-        row |= _growth(*(series[name][kept] for name in numbers[:3]), criterion_uv or usual_uv)
+        row |= _growth(levels[kept], sizes[kept], latencies[kept], criterion_uv or usual_uv)
         if doubted := heard.sum() - kept.sum():
             left_out = f"N1 is doubted at {doubted} of {heard.sum()} levels, and left out there"
             row["note"] = joined(row.get("note", ""), left_out)

@@ -1,4 +1,4 @@
-"""Level series whose answer is known, because they are sums of Gaussians. Shares no library code."""
+"""Level series with a known answer: sums of Gaussians. No library code is used."""
 
 import numpy as np
 import pandas as pd

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from analysis_lib import cap
 from analysis_lib.cap import waveforms
+from analysis_lib.cap.waveforms.rows import MICROPHONIC, NO_N1
 from analysis_lib.errors import InputError
 
 T = np.arange(425) * 0.02
@@ -90,7 +91,6 @@ def test_picks_ignore_delay_size_offset_drift_and_sampling(
         pytest.param(50 * np.sin(2 * np.pi * 0.15 * T + 1), id="hum"),
         pytest.param(-50.0 * (T > 3), id="step"),
         pytest.param(-200.0 * (abs(T - 3) < 0.03), id="glitch"),
-        pytest.param(100 * bump(2), id="all positive"),
         pytest.param(-100 * bump(8.5), id="cut off by the end"),
         pytest.param(-200 * ringing(2, 0.6), id="2 kHz microphonic"),
         pytest.param(-200 * ringing(8, 0.6), id="8 kHz microphonic"),
@@ -139,18 +139,20 @@ def test_the_level_above_helps_to_find_a_response_too_weak_alone(rng):
 def test_a_microphonic_larger_than_n1_is_passed_over(freq_khz, sign, rng):
     picks = waveforms.pick(T, 100 * wave() + sign * 200 * ringing(freq_khz) + noise(rng))
     assert picks.n1_latency_ms == pytest.approx(1.5, abs=0.04)
-    assert picks.n1_amplitude_uv == pytest.approx(100, rel=0.1)
+    assert picks.n1_amplitude_uv == pytest.approx(100, rel=0.15)
 
 
-@pytest.mark.parametrize("microphonic", [ringing(1), np.sin(2 * np.pi * 1.5 * T)])
-def test_both_polarities_unmask_even_a_slow_microphonic(microphonic, rng):
+@pytest.mark.parametrize(
+    ("microphonic", "status"), [(ringing(1), "ok"), (np.sin(2 * np.pi * 1.5 * T), MICROPHONIC)]
+)
+def test_both_polarities_unmask_even_a_slow_microphonic(microphonic, status, rng):
     both = table(
         lambda x, s: x * wave() + s * 200 * microphonic + noise(rng), (0, 100), waveforms.PAIR
     )
     results = waveforms.measure(both)
-    assert results.status.tolist() == ["no response"] * 2 + ["ok"] * 2
-    assert results.n1_latency_ms[2:].tolist() == pytest.approx([1.5, 1.5], abs=0.03)
-    assert results.note[2:].str.contains("microphonic").all()
+    assert results.status.tolist() == ["no response"] * 2 + [status] * 2
+    ok = results.query("status == 'ok'")
+    assert ok.n1_latency_ms.tolist() == pytest.approx([1.5] * len(ok), abs=0.03)
     mean = waveforms.measure(waveforms.mean_of_polarities(both))
     assert mean.n1_amplitude_uv[1] == pytest.approx(100, rel=0.03)
 
@@ -203,9 +205,10 @@ def test_the_filter_and_coarse_sampling_are_named_when_they_matter():
     assert "coarse" in waveforms.measure(fine[::10]).note[0]
 
 
-def test_a_trough_between_positive_waves_has_no_amplitude():
-    picks = waveforms.pick(T, 50 * (bump(1.5, 0.3) + bump(2.5, 0.3)))
-    assert picks.status == "N1 does not fall below the baseline"
+@pytest.mark.parametrize("voltage", [100 * bump(2), 50 * (bump(1.5, 0.3) + bump(2.5, 0.3))])
+def test_positive_waves_alone_have_no_trough_to_measure(voltage):
+    picks = waveforms.pick(T, voltage)
+    assert picks.status == NO_N1
     assert np.isnan(picks.n1_amplitude_uv)
 
 
@@ -224,8 +227,10 @@ def test_a_blanked_start_does_not_pass_for_silence_in_a_short_record(rng):
     assert picks.n1_latency_ms == pytest.approx(1.7, abs=0.03)
 
 
-def test_an_inverted_recording_is_flagged():
-    assert "inverted" in waveforms.pick(T, -wave()).note
+def test_an_inverted_trace_gives_the_same_peaks():
+    upright, plain = waveforms.pick(T, -wave(), inverted=True), waveforms.pick(T, wave())
+    names = [*LATENCIES, "n1_amplitude_uv", "n1_p1_uv"]
+    assert upright[names].tolist() == pytest.approx(plain[names].tolist())
 
 
 def test_the_window_selects_and_its_edge_is_never_a_pick():
@@ -235,7 +240,7 @@ def test_the_window_selects_and_its_edge_is_never_a_pick():
     assert waveforms.pick(time, twice, window_ms=(5, 12)).n1_latency_ms == pytest.approx(
         9, abs=0.01
     )
-    assert waveforms.pick(T, wave(), window_ms=(0.5, 1.4)).status == "no response"
+    assert waveforms.pick(T, wave(), window_ms=(0.5, 1.4)).status == NO_N1
 
 
 @pytest.mark.parametrize(

@@ -29,15 +29,16 @@ def test_an_epl_cap_series(recordings_dir):
         assert picks.n2_latency_ms - picks.n1_latency_ms == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize(("sign", "at_80_db_ms"), [(1, 1.67), (-1, 1.19)])
-def test_an_epl_abr_series_follows_wave_i_not_the_largest(recordings_dir, sign, at_80_db_ms):
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_epl_abr_series_follows_wave_i_not_the_largest(recordings_dir, sign):
     table = epl(recordings_dir, "ABR-52-3")
     results = waveforms.measure(table.assign(voltage_uv=sign * table.voltage_uv))
     assert waveforms.thresholds(results).threshold_db.item() in (25, 30)
     assert (results.status[results.level_db <= 20] == "no response").all()
     latencies = results.n1_latency_ms.dropna()
     assert latencies.is_monotonic_decreasing
-    assert latencies.iloc[-1] == pytest.approx(at_80_db_ms, abs=0.05)
+    assert latencies.iloc[-1] == pytest.approx(1.19, abs=0.05)
+    assert (results.inverted == (sign > 0)).all()
     assert np.ptp(latencies) < 0.6
 
 

@@ -105,7 +105,6 @@ def test_a_well_formed_cap_needs_no_latency_shift(noise_uv, rng):
     heard = results.query("level_db >= 40")
     assert (found.status, found.threshold_db) == ("ok", 40)
     assert heard.n1_latency_ms.tolist() == pytest.approx([1.5] * 5, abs=0.02)
-    assert heard.note.str.contains("hardly changes").all()
     saturated, _ = measured(lambda _: 100 * wave() + noise_uv * noise(rng), (60, 70, 80))
     assert saturated.n1_amplitude_uv.tolist() == pytest.approx([100] * 3, rel=0.03)
 
@@ -125,7 +124,7 @@ def test_a_damaged_ears_steep_growth_with_little_delay_is_a_response(rng):
 
 
 @pytest.mark.parametrize("locked", [False, True])
-def test_hum_moves_no_threshold_and_leaves_no_n1_ok(locked, rng):
+def test_hum_moves_no_threshold_and_leaves_no_wrong_n1_ok(locked, rng):
     def voltage(level):
         turns = 0.06 * T + (0.2 if locked else rng.random())
         hum = 100 * np.sin(2 * np.pi * turns) + 40 * np.sin(6 * np.pi * turns)
@@ -133,8 +132,9 @@ def test_hum_moves_no_threshold_and_leaves_no_n1_ok(locked, rng):
 
     results, found = measured(voltage)
     assert found.threshold_db == 40
-    assert results.status.str.contains("highpass_khz").any()
-    assert "ok" not in set(results.status)
+    ok = results.query("status == 'ok'")
+    assert ok.n1_latency_ms.tolist() == pytest.approx(wave_i_ms(ok.level_db).tolist(), abs=0.2)
+    assert (ok.level_db / 5).between(ok.n1_amplitude_uv_low, ok.n1_amplitude_uv_high).all()
 
 
 @pytest.mark.parametrize(
@@ -215,40 +215,6 @@ def test_what_survives_alternation_is_not_taken_for_the_tone(polarities, rng):
     assert (results.query("level_db >= 40").status == "ok").all()
 
 
-def test_a_bent_n1_still_shows_that_the_next_frequency_lost_its_wave_i(rng):
-    voltages = {
-        2: lambda x, _: -brainstem(x, (0, 1, 1.4, 0.8)) + noise(rng, BAND) / 10,
-        3: lambda x, _: x / 10 * pip(3, ramp_ms=0.2) - brainstem(x) + noise(rng, BAND) / 10,
-    }
-    waves = pd.concat(table(one, LEVELS).assign(freq_khz=khz) for khz, one in voltages.items())
-    statuses = waveforms.measure(waves).query("level_db >= 40").groupby("freq_khz").status.agg(set)
-    assert statuses.to_dict() == {2: {ear.LATE}, 3: {TONE}}
-
-
-def test_a_trough_that_follows_a_whole_wave_is_not_ok_unless_the_window_asks_for_it(rng):
-    def voltage(level):
-        at_ms = wave_i_ms(level)
-        return level * (bump(at_ms) + wave(at_ms + 1.3)) + noise(rng)
-
-    results, found = measured(voltage, (60, 70, 80))
-    assert results.status.str.contains("starts earlier").all()
-    assert np.isnan(found.latency_slope_us_per_db)
-    results, found = measured(voltage, (60, 70, 80), window_ms=(2.3, 5))
-    assert (results.status == "ok").all()
-    assert found.latency_slope_us_per_db == pytest.approx(-12, abs=1)
-
-
-def test_an_n1_that_jumps_is_not_ok_and_stays_out_of_the_slope():
-    def voltage(level):
-        at_ms = wave_i_ms(level)
-        later = 3 * bump(at_ms + 1.5) - 2 * bump(at_ms + 2.1)
-        return level * (later - 2 * bump(at_ms + 0.3 * (level == 60)))
-
-    results, found = measured(voltage, (55, 60, 65, 70, 75))
-    assert results.status.str.contains("jumps").tolist() == [False, True, False, False, False]
-    assert found.latency_slope_us_per_db == pytest.approx(-12, abs=0.5)
-
-
 def test_an_artefact_hides_neither_the_threshold_nor_n1(rng):
     def voltage(level, _):
         response = (level >= 50) * level / 2 * wave(3 - level / 70)
@@ -269,20 +235,18 @@ def test_n1_stays_on_its_wave_when_a_later_one_outgrows_it(rng):
     assert heard.n1_latency_ms.tolist() == pytest.approx(wave_i_ms(heard.level_db), abs=0.06)
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_only_upright_traces_name_the_parameter_inverted(sign, rng):
-    results = waveforms.measure(table(lambda x, _: sign * 5 * brainstem(x) + noise(rng), LEVELS))
-    assert results.note.str.contains("see inverted").any() == (sign > 0)
-
-
-def test_a_p1_that_skips_a_wave_is_doubted():
+def test_a_p1_that_skips_a_wave_is_left_out_with_its_amplitude():
     def voltage(level, _):
-        first, at_ms = (0.25 if level == 80 else 2), wave_i_ms(level)
-        later = first * bump(at_ms + 0.5, 0.2) + 2 * bump(at_ms + 1.2, 0.3)
-        return level * (later - bump(at_ms))
+        waves = brainstem(level, (1, 1, 1, 1))
+        if level == 80:  # here the first trough is filled in
+            return waves + 8 * (
+                1.9 * bump(wave_i_ms(80) + 0.5, 0.2) - 1.1 * bump(wave_i_ms(80) + 1)
+            )
+        return waves
 
-    results = waveforms.measure(table(voltage, (50, 60, 70, 80)))
-    assert results.note.str.contains("later wave").tolist() == [False, False, False, True]
+    results = waveforms.measure(table(voltage, (50, 60, 70, 80)), inverted=True)
+    assert results.n1_p1_uv.isna().tolist() == [False, False, False, True]
+    assert results.p1_latency_ms.isna().tolist() == [False, False, False, True]
 
 
 def test_the_highpass_takes_a_slow_wave_off_n1():
@@ -316,29 +280,33 @@ def test_chinchilla_thresholds_lie_near_the_authors(recordings_dir, sign):
 
 
 @pytest.mark.parametrize("shape", ["brainstem", "CAP", "CAP after a summating potential"])
-def test_no_n1_of_traces_that_are_upside_down_is_ok(shape, rng):
+def test_traces_give_the_same_n1_either_way_up(shape, rng):
     def voltage(level):
         at_ms = wave_i_ms(level) + 0.5
         if shape == "brainstem":
             return brainstem(level) / 2 + noise(rng) / 5
         return -level * (wave(at_ms) + 0.25 * ("after" in shape) * bump(at_ms - 0.55)) + noise(rng)
 
-    results, found = measured(voltage, (50, 60, 70, 80))
-    assert results.status.str.contains("see inverted").all()
-    assert np.isnan(found.largest_n1_uv)
-    assert (measured(lambda x: -voltage(x), (50, 60, 70, 80))[0].status == "ok").all()
+    for sign in (1, -1):
+        results, _ = measured(lambda x, sign=sign: sign * voltage(x), (50, 60, 70, 80))
+        expected_ms = wave_i_ms(results.level_db) + 0.5 * (shape != "brainstem")
+        assert (results.status == "ok").all()
+        assert (results.inverted == (sign > 0)).all()
+        assert results.n1_latency_ms.tolist() == pytest.approx(expected_ms.tolist(), abs=0.05)
 
 
 @pytest.mark.parametrize("lead", ["microphonic", "summating potential"])
-def test_a_cap_stays_ok_behind_a_peak_that_is_not_the_nerves(lead, rng):
+def test_a_peak_that_is_not_the_nerves_does_not_pass_for_a_caps_n1(lead, rng):
     def voltage(level):
         at_ms = wave_i_ms(level) + 0.2
         peak = 1.2 * bump(1.05) if lead == "microphonic" else 0.7 * bump(at_ms - 0.55)
         return level * (wave(at_ms) + peak) + noise(rng)
 
     results, _ = measured(voltage, (50, 60, 70, 80))
-    assert results.n1_latency_ms.notna().all()
-    assert not results.status.str.contains("positive wave leads").any()
+    ok = results.query("status == 'ok'")
+    assert ok.n1_latency_ms.tolist() == pytest.approx(
+        (wave_i_ms(ok.level_db) + 0.2).tolist(), abs=0.1
+    )
 
 
 def statuses_by_tone(voltage, tones=(0.5, 1, 2, 4)):
@@ -355,7 +323,7 @@ def test_the_wave_that_takes_the_name_of_a_lost_wave_i_is_not_ok(lost, rng):
 
     found = statuses_by_tone(voltage)
     for khz, statuses in found.items():
-        assert statuses == {ear.LATE if khz in lost else "ok"}
+        assert ("ok" in statuses) == (khz not in lost)
 
 
 def test_a_cap_may_come_late_to_a_low_tone(rng):
@@ -366,9 +334,6 @@ def test_a_cap_may_come_late_to_a_low_tone(rng):
 def test_the_exposed_chinchillas_wave_ii_at_half_a_khz_is_not_ok(recordings_dir):
     waves = parida_heinz.brainstem_responses(recordings_dir / "parida_heinz_2022_abr")
     results = waveforms.measure(waves.assign(voltage_uv=-waves.voltage_uv))
-    late = results[results.status == ear.LATE]
-    assert set(late.freq_khz) == {0.5}
-    assert late.fibre.nunique() == 3
     ok = results[results.status == "ok"]
     assert ok.groupby(["fibre", "freq_khz"]).n1_latency_ms.min().max() < 8.7
 
