@@ -62,8 +62,9 @@ def test_inverted_overrules_the_recordings(traces):
 
 
 def test_recordings_that_do_not_show_their_direction_are_asked_about():
-    def voltage(level, _):  # the first peak is too large to ignore, and too small to lead
-        return level * (wave(2.7 - level / 100) + 0.75 * bump(2.15 - level / 100))
+    def voltage(level, _):  # a train of troughs, after a peak that may or may not belong to it
+        at_ms = 2.7 - level / 100
+        return level * (0.17 * bump(at_ms - 0.55) + sum(wave(at_ms + ms, n2=0) for ms in range(4)))
 
     with pytest.raises(InputError, match="Set inverted"):
         analyse(table(voltage, LEVELS))

@@ -264,6 +264,12 @@ def test_ears_too_weak_for_a_p1_keep_its_shift_from_being_ok():
         for i, (k, kind) in enumerate(kinds.items())
     )
     sheet = pd.DataFrame({"fibre": [*kinds], "animal": [*kinds], "group": [*"aaabbb"]})
+    weak = (ears.fibre == "f") & (ears.level_db == 21)
+    ears = ears.assign(
+        voltage_uv=ears.voltage_uv.mask(
+            weak, ears.voltage_uv.clip(upper=ears.voltage_uv[weak].median())
+        )
+    )
     table = cap_waveforms.analyse(ears, study_path=sheet, group_by="group")["comparison"]
     status = table.query("level_db == 21").set_index("measure").status.str[:6]
     assert status[["n1_amplitude_uv", "n1_p1_uv"]].tolist() == ["ok", "biased"]

@@ -56,7 +56,7 @@ def _purest(
     tone = sum(blurred(waves * part(phases), 0.8) ** 2 for part in (np.cos, np.sin))
     purity = 2 * tone / (blurred(waves**2, 0.8) + 2 * noise_uv[:, None] ** 2)
     purity *= np.minimum(time_ms - time_ms[0], time_ms[-1] - time_ms) > 1.1
-    return time_ms[purity.argmax(axis=-1)], (purity.max(axis=-1) > 0.7) & (tone_khz > 0.25)
+    return time_ms[purity.argmax(axis=-1)], (purity.max(axis=-1) > 0.7) & (tone_khz > 0.2)
 
 
 def find(

@@ -9,21 +9,25 @@ import pandas as pd
 from analysis_lib.cap.waveforms import filters, neighbours
 from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, ahead, at, blurred, sampled, steps
 
-TOLD = 0.3  # the evidence from which a direction counts as known; one clear series gives 1
+TOLD = 0.35  # the evidence from which a direction counts as known; one clear series gives 1
+_CUSTOM = 0.25
 _STEEP = 7.0  # times the noise, for an edge anywhere in a record
 _BRIEF = 0.92  # of a CAP's power lies in its first 2.5 ms; real brainstem responses have under 0.9
 # An edge that starts this far from the baseline, as a share of its height, ends an earlier wave.
-# Real wave Is give 0.3 and a filter's ringing 0.1; a CAP's summating potential can give 0.3 too.
-_LEAD = {"brainstem": 0.19, "CAP": 0.42}
+_LEAD = 0.16  # real wave Is give 0.3, and a filter's ringing 0.1
+_LEAD_IN_CAP = 0.3, 0.48  # a trough; and a peak, which is more often a summating potential
 
 
-def _first_edge(templates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where the first steep edge lies, and how far the trace rises in the 0.5 ms around it."""
+def _first_edge(templates: np.ndarray, upward: np.ndarray | float) -> tuple[np.ndarray, ...]:
+    """Where the first steep edge lies, and how far the trace rises in the 0.5 ms around it.
+
+    It must be 0.3 of the next edge or, if it rises, the share `upward`.
+    """
     places, half = np.arange(templates.shape[1]), steps(0.25)
     edges = sampled(templates, places + half) - sampled(templates, places - half)
-    sizes = np.abs(edges)
+    sizes, share = np.abs(edges), np.where(edges > 0, upward, 0.3)
     least = np.maximum(_STEEP, 0.04 * sizes.max(axis=1, keepdims=True))
-    steep = filters.summits(sizes) & (sizes > least) & (sizes > 0.3 * ahead(sizes, steps(0.8)))
+    steep = filters.summits(sizes) & (sizes > least) & (sizes > share * ahead(sizes, steps(0.8)))
     place = np.where(steep.any(axis=1), steep.argmax(axis=1), sizes.argmax(axis=1))
     return place, at(edges, place)
 
@@ -40,24 +44,31 @@ def infer(templates: np.ndarray, ear: np.ndarray, rig: np.ndarray) -> tuple[np.n
 
     def polled(own: np.ndarray, signs: np.ndarray | int) -> pd.Series:
         theirs = (own[others] * weight * signs).sum(axis=1)
-        return pd.Series(own + theirs).groupby(ear).transform("mean")
+        # Several series say more than one, but they share the ear's shape: two votes at most.
+        weight_of_ear = np.sqrt(np.bincount(ear)[ear]).clip(max=2)
+        return pd.Series(own + theirs).groupby(ear).transform("mean") * weight_of_ear
 
-    place, edge = _first_edge(templates)
-    since_ms = STEP_MS * (np.arange(templates.shape[1]) - place[:, None])
+    time_ms = STEP_MS * np.arange(templates.shape[1])
+    since_ms = time_ms - time_ms[_first_edge(templates, 0.3)[0], None]
     power = (templates - blurred(templates, 1.0)) ** 2 - 1.5  # less that of the noise
     brief = (power * (since_ms < 2.5)).sum(axis=1) > _BRIEF * power.sum(axis=1)
     is_cap = polled(brief - 0.5, 1).to_numpy() > 0
 
+    place, edge = _first_edge(templates, np.where(is_cap, 0.45, 0.3)[:, None])
+    since_ms = time_ms - time_ms[place, None]
     before = (since_ms > -3) & (since_ms <= np.maximum(-1, since_ms[:, :1]))
     lead = (filters.median(templates, before) - at(templates, place - steps(0.25))) / (edge + TINY)
-    leaves = np.where(is_cap, _LEAD["CAP"], _LEAD["brainstem"]) - lead
+    leaves = np.where(is_cap, np.where(edge > 0, *_LEAD_IN_CAP), _LEAD) - lead
     clarity = np.clip(np.abs(edge) / (_STEEP - 1) - 1, 0, 1)
-    own = clarity * np.sign(edge) * np.tanh(leaves / (0.06 + 2 / (np.abs(edge) + TINY)))
+    # The more the trace swings before the edge, the less its start says.
+    just_before = (since_ms > -2) & (since_ms < -0.7)
+    restless = 2 + 3 * filters.rms(filters.centred(templates, just_before), just_before)
+    own = clarity * np.sign(edge) * np.tanh(leaves / (0.06 + restless / (np.abs(edge) + TINY)))
     votes = polled(own, signs)
 
     peers = votes.groupby([rig, is_cap])
     count = peers.transform("size") - votes.groupby([rig, ear]).transform("size")
-    trust, custom = count / (count + 5), np.where(is_cap, -TOLD, TOLD)
+    trust, custom = count / (count + 5), np.where(is_cap, -_CUSTOM, _CUSTOM)
     return is_cap, (
         votes + trust * 1.3 * peers.transform("mean").clip(-1, 1) + (1 - trust) * custom
     ).to_numpy()

@@ -22,15 +22,16 @@ _MEMORY_DB = 10  # a trace's weight in the template falls by 1/e for this much d
 
 class Likeness(NamedTuple):
     """By level, the match with the louder traces, in standard deviations of noise, the delay behind
-    the loudest, and the rms. By series, the rms of the noise."""
+    the loudest, and the rms. By series, the rms of the noise, and of any hum that was taken out."""
 
     score: np.ndarray
     delay_ms: np.ndarray
     size_uv: np.ndarray
     noise_uv: np.ndarray
+    hum_uv: np.ndarray
 
 
-def _without_hum(waves: np.ndarray) -> np.ndarray:
+def _without_hum(waves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """As `band`; but where hum rules the softer traces, all that is as slow is first fitted away.
 
     Unlike a filter, that also works at the two ends. Other series keep their own slow waves.
@@ -41,7 +42,8 @@ def _without_hum(waves: np.ndarray) -> np.ndarray:
     slow = slow[:, sizes > 0.01 * sizes[0]]
     both = band(np.array([waves, waves - waves @ slow @ slow.T]))
     with_uv, without_uv = np.median(both[:, :, waves.shape[1] // 2 :].std(axis=-1), axis=-1)
-    return np.where((with_uv > 1.5 * without_uv)[:, None, None], both[1], both[0])
+    hums = with_uv > 1.5 * without_uv
+    return np.where(hums[:, None, None], both[1], both[0]), hums * with_uv
 
 
 def band(waves: np.ndarray) -> np.ndarray:
@@ -90,7 +92,7 @@ def compare(
     It is taken to be at least `floor_uv`, which matters for a model's traces only. `samples`
     counts those of each trace that were recorded and not blanked.
     """
-    waves = _without_hum(waves)
+    waves, hum_uv = _without_hum(waves)
     count, size = waves.shape[1], _padded(waves)
     spectra, turn = scipy.fft.rfft(waves, size), -2j * np.pi * np.fft.rfftfreq(size)
     matches, lags = np.zeros(levels_db.shape), np.zeros(levels_db.shape)
@@ -125,7 +127,7 @@ def compare(
     freedom *= quiet.sum(axis=1, keepdims=True) ** 0.75
     score = np.sqrt(freedom * np.log1p(matches**2 / (variance + TINY) / freedom))
     noise_uv = median(rest_uv, quiet) + floor_uv
-    return Likeness(score, STEP_MS * lags.cumsum(axis=1), waves.std(axis=-1), noise_uv)
+    return Likeness(score, STEP_MS * lags.cumsum(axis=1), waves.std(axis=-1), noise_uv, hum_uv)
 
 
 def odds(score: np.ndarray, usable: np.ndarray) -> np.ndarray:

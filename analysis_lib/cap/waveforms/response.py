@@ -42,7 +42,7 @@ def _lone_waves(traces: Traces) -> tuple[np.ndarray, np.ndarray]:
     # A response that fills the record counts if the record is nearly silent before it.
     lead_uv = filters.rms(filters.centred(traces.raw, before), before)
     silent = (before.sum(axis=-1) * traces.dt_ms > 0.3) & (size_uv > _SILENCE * lead_uv)
-    stands_out = size_uv > np.where(silent, 4, np.maximum(needed, 5.5)) * noise_uv
+    stands_out = size_uv > np.where(silent, 5, np.maximum(needed, 5.5)) * noise_uv
     return size_uv * stands_out, np.minimum(noise_uv, np.where(silent, size_uv / _SILENCE, np.inf))
 
 
@@ -106,7 +106,8 @@ def judged(block: xr.Dataset, highpass_khz: float) -> xr.Dataset:
     heard &= ~covered
     # Where every level responds, what the templates leave is more than noise.
     own_noise_uv = np.where(alone & heard.all(axis=1, keepdims=True), own_noise_uv, np.inf)
-    noise_uv = np.minimum(match.noise_uv, own_noise_uv.min(axis=1) + floor_uv)
+    noise_uv = np.maximum(match.noise_uv, match.hum_uv)  # the peaks are found with the hum in
+    noise_uv = np.minimum(noise_uv, own_noise_uv.min(axis=1) + floor_uv)
     delay_ms = match.delay_ms - at(match.delay_ms, heard.argmax(axis=1))[:, None]
     aligned = sampled(guide, np.arange(time_ms.size) + delay_ms[..., None] / STEP_MS)
     by_trace = {"reason": reason, "probability": probability, "delay_ms": delay_ms}

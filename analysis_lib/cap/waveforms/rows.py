@@ -39,7 +39,7 @@ def _own_polarity(traces: Traces, means: Traces, mean_ms: np.ndarray) -> tuple[n
 
 
 def _tone_uv(traces: Traces, n1_ms: np.ndarray, freq_khz: np.ndarray) -> np.ndarray:
-    """How large the stimulus tone is around N1, behind the filter.
+    """How far the stimulus tone can move N1: what passes the filter, and its pull on the baseline.
 
     A nerve's waves can share a low tone's rhythm, so that counts only as far as it precedes N1.
     """
@@ -49,7 +49,11 @@ def _tone_uv(traces: Traces, n1_ms: np.ndarray, freq_khz: np.ndarray) -> np.ndar
     size = 2 * np.vecdot(turns, centred(waves, around)) / around.sum(axis=-1)
     tone = centred((size[..., None] * turns).real, around & (since_ms < -0.45))
     share = np.clip(np.vecdot(tone, waves) / (np.vecdot(tone, tone) + TINY), 0, 1)
-    return np.abs(size) * np.where(freq_khz[:, None] > 2.5, 1, share)
+    share = np.where(freq_khz[:, None] > 2.5, freq_khz[:, None] < 0.5 / traces.dt_ms, share)
+    raw_uv, smooth_uv = (
+        filters.median(x, traces.before(n1_ms)) for x in (traces.raw, traces.smooth)
+    )
+    return np.abs(size) * share + np.abs(raw_uv - smooth_uv)
 
 
 def _drop_odd_p1(found: picking.Columns, among: np.ndarray) -> np.ndarray:
@@ -94,13 +98,20 @@ def rows(
     has_n1 = heard & ~silent & ~in_gap & b.seen[:, None] & (fall > _FALL) & (placed > _PLACED)
     has_n1 &= (n1_ms >= window_ms[0]) & (n1_ms <= window_ms[1]) & (~b.is_cap[:, None] | (n1_uv > 0))
 
-    if (passes := (b.tone_khz > 0) & (b.tone_khz < min(2 * lowpass_khz, 0.5 / traces.dt_ms))).any():
+    if (is_tone := b.tone_khz > 0).any():
         tone_uv = _tone_uv(traces, n1_ms, np.nan_to_num(b.tone_khz))
-        bent_uv = np.maximum(bent_uv, passes[:, None] * tone_uv)
+        bent_uv = np.maximum(bent_uv, is_tone[:, None] * tone_uv)
     bent = bent_uv > np.maximum(_BENDS * np.maximum(n1_uv, fall_uv / 2), 3 * noise_uv)
     misnamed = ~b.paired & at(bent, heard.argmax(axis=1))  # N1 was named in the loudest response
     misnamed |= ~b.is_cap & (b.cut_ms > np.maximum(1, b.n1_ms - 0.7))  # cut off with an artefact?
-    misnamed |= passes & (b.tone_khz < lowpass_khz) & (heard.shape[1] == 1)  # one level cannot tell
+    misnamed |= (
+        is_tone & (b.tone_khz < lowpass_khz) & (heard.shape[1] == 1)
+    )  # one level cannot tell
+    clear = has_n1 & (fall > 2 * CLEAR)  # an artefact stays behind when the whole waveform moves
+    moved_ms, whole_ms = (
+        np.ptp(np.where(clear, x, at(x, clear.argmax(1))[:, None]), 1) for x in (n1_ms, expected_ms)
+    )
+    misnamed |= (whole_ms > 0.15) & (moved_ms < whole_ms / 6)
     verdicts = {
         response.SILENT: silent,
         "gap in the record at N1": in_gap,

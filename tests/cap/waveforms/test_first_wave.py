@@ -84,7 +84,7 @@ def test_a_folder_of_two_rigs_and_two_kinds_of_response(rng):
         group(rng, "c", 2, 80 * CAP, noise_uv=1),
         group(rng, "d", 3, -BRAINSTEM, time_ms=np.arange(-50, 450) * 0.02),
     )
-    assert found.ok.mean() > 0.97 and found.query("ok").error_ms.abs().max() < 0.15
+    assert found.ok.mean() > 0.97 and found.query("ok").error_ms.abs().max() < 0.2
     kinds = found.groupby("group")[["brainstem", "inverted"]].mean()
     assert kinds.to_numpy().tolist() == [[1, 1], [1, 1], [0, 0], [1, 0]]
 

@@ -221,8 +221,8 @@ def test_padding_does_not_pass_for_silence(rng):
 
 def test_a_blanked_start_does_not_pass_for_silence_in_a_short_record(rng):
     time = T[:250]
-    blanked = [noise(rng, "0.3 to 3 kHz")[:250] * (time >= 1) for _ in range(100)]
-    assert sum(waveforms.pick(time, voltage).status != "no response" for voltage in blanked) <= 3
+    blanked = [noise(rng, "0.3 to 3 kHz")[:250] * (time >= 1) for _ in range(400)]
+    assert np.mean([waveforms.pick(time, one).status != "no response" for one in blanked]) <= 0.03
     picks = waveforms.pick(time, (30 * wave(1.7, time) + blanked[0]) * (time >= 1))
     assert picks.n1_latency_ms == pytest.approx(1.7, abs=0.03)
 
