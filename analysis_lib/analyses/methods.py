@@ -102,7 +102,9 @@ def _cap_waveforms(tables: Tables, s: Settings) -> list[str]:
         "unbroken run of responses.",
         *_first_waves(results, s),
         _statuses(thresholds, "level series"),
-        _statuses(results, "trace").replace("N1", "the first wave"),
+        _statuses(results, "trace")
+        .replace("clear N1", "clear first wave")
+        .replace("N1", "the pick"),
         f"The experimenter corrected {' and '.join(by_hand)}." * any(by_hand),
     ]
 

@@ -68,7 +68,8 @@ def test_recordings_that_do_not_show_their_direction_are_asked_about():
 
     with pytest.raises(InputError, match="Set inverted"):
         analyse(table(voltage, LEVELS))
-    assert (analyse(table(voltage, LEVELS), inverted=False)["results"].status == "ok").all()
+    told = analyse(table(voltage, LEVELS), inverted=False)["results"].iloc[-1]
+    assert (told.status, told.n1_latency_ms) == ("ok", pytest.approx(2.0, abs=0.02))
 
 
 def test_no_verdict_depends_on_the_size_in_microvolts(traces):

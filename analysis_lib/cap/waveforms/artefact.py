@@ -45,7 +45,7 @@ def _recurrence(
 def _purest(
     waves: np.ndarray, time_ms: np.ndarray, tone_khz: np.ndarray, noise_uv: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """When each trace is most like its tone, and whether it is then little else.
+    """When each trace is last most like its tone, and whether it is then little else.
 
     Where the tone is not known, the trace's strongest frequency stands in.
     """
@@ -56,7 +56,8 @@ def _purest(
     tone = sum(blurred(waves * part(phases), 0.8) ** 2 for part in (np.cos, np.sin))
     purity = 2 * tone / (blurred(waves**2, 0.8) + 2 * noise_uv[:, None] ** 2)
     purity *= np.minimum(time_ms - time_ms[0], time_ms[-1] - time_ms) > 1.1
-    return time_ms[purity.argmax(axis=-1)], (purity.max(axis=-1) > 0.7) & (tone_khz > 0.2)
+    pure = purity >= 0.9 * purity.max(axis=-1, keepdims=True).clip(max=1)
+    return (pure * time_ms).max(axis=-1), (purity.max(axis=-1) > 0.7) & (tone_khz > 0.2)
 
 
 def find(

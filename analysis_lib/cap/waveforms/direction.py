@@ -57,6 +57,7 @@ def infer(templates: np.ndarray, ear: np.ndarray, rig: np.ndarray) -> tuple[np.n
     place, edge = _first_edge(templates, np.where(is_cap, 0.45, 0.3)[:, None])
     since_ms = time_ms - time_ms[place, None]
     before = (since_ms > -3) & (since_ms <= np.maximum(-1, since_ms[:, :1]))
+    before |= is_cap[:, None]  # a CAP can start at once, and leaves most of the record at rest
     lead = (filters.median(templates, before) - at(templates, place - steps(0.25))) / (edge + TINY)
     leaves = np.where(is_cap, np.where(edge > 0, *_LEAD_IN_CAP), _LEAD) - lead
     clarity = np.clip(np.abs(edge) / (_STEEP - 1) - 1, 0, 1)

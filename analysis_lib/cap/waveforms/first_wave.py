@@ -30,24 +30,30 @@ _EARLIER = 4.0  # the log odds against a wave that follows a large one
 _MARGIN = 1.0  # the log odds by which the choice must beat every other wave
 
 
-def falls(waves: np.ndarray) -> np.ndarray:
-    """At each peak or shoulder, how far the trace then falls; elsewhere zero."""
-    return filters.summits(waves - blurred(waves, _KNEE_MS)) * (waves + ahead(-waves, _SWING))
+def falls(waves: np.ndarray, is_cap: np.ndarray) -> np.ndarray:
+    """The size of each wave, at its peak; elsewhere zero.
+
+    Wave I can be a mere shoulder, so its size is how far the trace then falls. A CAP's N1 is a true
+    peak, whose size is its height unless it hardly falls.
+    """
+    fall, height = waves + ahead(-waves, _SWING), waves - blurred(waves, 1.5)
+    of_cap = filters.summits(waves) * np.minimum(1.5 * height, 3 * fall).clip(0)
+    return np.where(is_cap, of_cap, filters.summits(waves - blurred(waves, _KNEE_MS)) * fall)
 
 
 def _waves(upright: np.ndarray, allowed: np.ndarray, is_cap: np.ndarray) -> tuple[np.ndarray, ...]:
     """The fall at each peak; and where that is surely a wave, its share of the largest.
 
     A summating potential is none: it has a steeper wave right behind it, or it is small and does
-    not come back down.
+    not come back down. Nor is the corner before a dip.
     """
-    fall, rise = falls(upright) * allowed, upright + ahead(-upright, -_SWING)
-    fall *= ~is_cap[:, None] | (rise > _LARGE * fall)  # a CAP's N1 is never a mere shoulder
+    fall, rise = falls(upright, is_cap[:, None]) * allowed, upright + ahead(-upright, -_SWING)
     steep = (fall > 0) * (upright + ahead(-upright, _SWING // 2))
-    fall *= 1.5 * steep > ahead(steep, steps(_SAME_MS))
+    fall *= is_cap[:, None] | (1.5 * steep > ahead(steep, steps(_SAME_MS)))
     share = fall / (fall.max(axis=1, keepdims=True) + TINY)
     train = (fall > CLEAR) & (share > np.where(is_cap, _LARGE_IN_CAP, _LARGE)[:, None])
-    small = (fall > CLEAR) & (share > _SMALL) & (fall > 0.9 * rise) & ~is_cap[:, None]
+    small = (fall > CLEAR) & (share > _SMALL) & ~is_cap[:, None]
+    small &= (fall > 0.9 * rise) & (rise > 0.15 * fall)
     for _ in range(2):
         train |= small & ahead(train, steps(_TRAIN_MS))
     return fall, share * train

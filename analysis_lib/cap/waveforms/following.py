@@ -6,7 +6,6 @@ Arrays are laid out as in `likeness`.
 import numpy as np
 
 from analysis_lib.cap.waveforms.filters import STEP_MS, at
-from analysis_lib.cap.waveforms.first_wave import falls
 
 _OFFSETS = np.arange(-11, 12)  # steps from the expected time: too few to reach the next wave
 _WORTH = 2.0  # times the noise: a fall of this size, which noise also makes, counts for nothing
@@ -17,16 +16,16 @@ def _normal(distance_ms: np.ndarray, sd_ms: np.ndarray) -> np.ndarray:
 
 
 def follow(
-    waves: np.ndarray, levels_db: np.ndarray, heard: np.ndarray, expected: np.ndarray
+    falls: np.ndarray, levels_db: np.ndarray, heard: np.ndarray, expected: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By trace, the likeliest place of the wave, its fall there, and the probability of that place.
 
-    `waves` point up and are in units of the noise. `expected` is the place of the wave in each
-    trace if it lags as the whole waveform does. Its offset from there is a hidden Markov chain:
-    small, changing little from level to level, and drawn to a peak with a large fall.
+    `falls` are the sizes of the peaks, in units of the noise. `expected` is the wave's place if it
+    lags as the whole waveform does. Its offset from there is a hidden Markov chain: small, changing
+    little from level to level, and drawn to a large peak.
     """
     places = expected[..., None] + _OFFSETS
-    fall = np.take_along_axis(falls(waves), places.clip(0, waves.shape[-1] - 1), -1)
+    fall = np.take_along_axis(falls, places.clip(0, falls.shape[-1] - 1), -1)
     fall *= heard[..., None]
     below_db = np.maximum(at(levels_db, heard.argmax(axis=1))[:, None] - levels_db, 0)
     seen = (1 + (fall / _WORTH) ** 4) * np.where(fall > 0, 4, 1)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from analysis_lib.cap.waveforms import filters, picking, response
 from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, at, centred, rms
-from analysis_lib.cap.waveforms.first_wave import CLEAR
+from analysis_lib.cap.waveforms.first_wave import CLEAR, falls
 from analysis_lib.cap.waveforms.following import follow
 from analysis_lib.cap.waveforms.traces import Traces
 
@@ -77,9 +77,8 @@ def rows(
     )
     expected_ms = b.n1_ms[:, None] + np.maximum.accumulate(b.delay_ms * heard, axis=1)
     expected = np.rint((expected_ms - b.since_ms[0]) / STEP_MS).astype(int)
-    place, fall, placed = follow(
-        (sign / noise_uv)[..., None] * b.guide_uv, b.level_db, heard, expected
-    )
+    sizes = falls((sign / noise_uv)[..., None] * b.guide_uv, b.is_cap[:, None, None])
+    place, fall, placed = follow(sizes, b.level_db, heard, expected)
     near_ms = (b.since_ms[0] + STEP_MS * place).clip(b.time_ms[0], b.time_ms[-1])
     traces = Traces(b.time_ms, b.voltage_uv, sign, lowpass_khz, highpass_khz)
     fall_uv, bent_uv, silent = fall * noise_uv, b.artefact_uv, np.zeros(heard.shape, dtype=bool)
@@ -102,7 +101,9 @@ def rows(
         tone_uv = _tone_uv(traces, n1_ms, np.nan_to_num(b.tone_khz))
         bent_uv = np.maximum(bent_uv, is_tone[:, None] * tone_uv)
     bent = bent_uv > np.maximum(_BENDS * np.maximum(n1_uv, fall_uv / 2), 3 * noise_uv)
-    misnamed = ~b.paired & at(bent, heard.argmax(axis=1))  # N1 was named in the loudest response
+    misnamed = ~b.paired & (bent & (heard.cumsum(axis=1) < 3) & heard).any(
+        axis=1
+    )  # named when loud
     misnamed |= ~b.is_cap & (b.cut_ms > np.maximum(1, b.n1_ms - 0.7))  # cut off with an artefact?
     misnamed |= (
         is_tone & (b.tone_khz < lowpass_khz) & (heard.shape[1] == 1)

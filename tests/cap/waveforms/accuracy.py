@@ -1,14 +1,21 @@
-"""The figures of docs/evoked-potentials.md: `python -m tests.cap.waveforms.accuracy`."""
+"""The figures of docs/evoked-potentials.md: `python -m tests.cap.waveforms.accuracy`.
 
+Given a folder of recordings and a table of cursors (`file`, `freq_khz`, `level_db`, `wave_i_ms`),
+it scores wave I against those instead.
+"""
+
+import sys
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from analysis_lib import recordings
+from analysis_lib.analyses.cap_waveforms import analyse
 from analysis_lib.cap import waveforms
-from analysis_lib.cap.waveforms.rows import MICROPHONIC as TONE
+from analysis_lib.cap.waveforms.rows import MICROPHONIC
 from analysis_lib.recordings import parida_heinz
+from tests.cap.waveforms import test_first_wave as study
 from tests.cap.waveforms.test_picks import SPECTRA, T, noise
 from tests.cap.waveforms.test_series import (
     BAND,
@@ -48,11 +55,11 @@ def microphonics():
             for x in LEVELS
         }
         results, found = measured(traces.get, freq_khz=khz)
-        n1s.append(results.assign(wrong=is_wrong(results, response)))
+        n1s.append(results.assign(wrong=is_wrong(results, response) | (results.level_db < 40)))
         errors_db += [found.threshold_db - 40] * (found.status == "ok")
     print(f"{len(cases)} series under a microphonic: ok thresholds by their error in dB,")
     print(pd.Series(errors_db).value_counts().to_dict())
-    for status in ("ok", TONE):
+    for status in ("ok", MICROPHONIC):
         wrong = pd.concat(n1s).set_index("status").wrong[status]
         print(f"{status}: {wrong.sum()} of {wrong.size} N1s are over 0.2 ms or 30% off")
     plain = [
@@ -84,7 +91,47 @@ def chinchillas(count=200):
     print(f"{len(traces)} traces below threshold, shuffled: {false_alarms(found)}")
 
 
+def delays():
+    """Four late ears among 24 others, in 20 studies for each delay."""
+    rng = np.random.default_rng(1)
+    for late_ms in (0.1, 0.3, 0.5, 0.9, 2):
+        errors_ms = []
+        for _ in range(20):
+            late = study.group(rng, "b", 4, late_ms=late_ms, noise_uv=0.1)
+            found = study.measured(study.group(rng, "a", 24, noise_uv=0.1), late)
+            errors_ms.append(found.query("ok").groupby("group").error_ms.mean().diff().iloc[-1])
+        print(f"a delay of {late_ms} ms comes out {np.mean(errors_ms):+.3f} ms off")
+
+
+def small_waves():
+    """Six ears with a shrunken wave I, with and without six normal ones, in 20 studies each."""
+    rng = np.random.default_rng(1)
+    for share, normal in product((0.3, 0.1, 0.05, 0), (6, 0)):
+        sizes, found = study.BRAINSTEM * [share, 1, 1, 1, 1], []
+        for _ in range(20):
+            others = [study.group(rng, "a", normal)] if normal else []
+            found.append(study.measured(*others, study.group(rng, "b", 6, sizes)))
+        own = pd.concat(found).query("group == 'b'")
+        later = (own.ok & (own.error_ms > 0.5)).mean()
+        print(
+            f"wave I × {share}, {normal} normal ears: {own.ok.mean():.0%} ok, {later:.0%} wrongly"
+        )
+
+
+def cursors(folder, table):
+    results = analyse(folder)["results"]
+    results = results.assign(file=results.fibre.map(results.attrs["sources"]))
+    both = pd.read_csv(table).merge(results, "left", ["file", "freq_khz", "level_db"])
+    error_ms = (both.n1_latency_ms - both.wave_i_ms).abs()[both.status == "ok"]
+    near, far = (error_ms <= 0.2).sum(), (error_ms > 0.5).sum()
+    print(
+        f"of {len(both)} cursors, {len(error_ms)} are ok: {near} within 0.2 ms, {far} over 0.5 ms"
+    )
+
+
 if __name__ == "__main__":
-    chinchillas()
-    simulated_noise()
-    microphonics()
+    if sys.argv[1:]:
+        cursors(*sys.argv[1:])
+    else:
+        for figures in (chinchillas, simulated_noise, microphonics, delays, small_waves):
+            figures()

@@ -284,3 +284,16 @@ def test_bad_arguments_are_named():
         waveforms.measure(pd.concat([good, good]))
     with pytest.raises(InputError, match="empty"):
         waveforms.measure(good.assign(level_db=np.nan))
+
+
+@pytest.mark.parametrize("n1_ms", [0.6, 0.7, 0.9])
+def test_an_n1_that_comes_at_once_is_not_passed_over(n1_ms, rng):
+    results = waveforms.measure(table(lambda *_: 100 * wave(n1_ms) + noise(rng), [80]))
+    assert results.n1_latency_ms.item() == pytest.approx(n1_ms, abs=0.02)
+
+
+def test_a_broad_n1_on_a_shoulder_is_found_at_its_lowest_point(rng):
+    voltage = 100 * wave(2.2) - 90 * bump(1.7, 0.3)
+    assert waveforms.pick(T, voltage + noise(rng)).n1_latency_ms == pytest.approx(
+        T[voltage.argmin()], abs=0.05
+    )

@@ -252,11 +252,9 @@ def test_a_p1_that_skips_a_wave_is_left_out_with_its_amplitude():
 def test_the_highpass_takes_a_slow_wave_off_n1():
     slow = table(lambda *_: 100 * wave(4) + 100 * np.cos(2 * np.pi * 0.1 * (T - 2)), [80])
     clean = table(lambda *_: 100 * wave(4), [80])
-    errors = [
-        abs(np.ptp([waveforms.measure(x, highpass_khz=khz).n1_amplitude_uv for x in (slow, clean)]))
-        for khz in (None, 0.3)
-    ]
-    assert errors[1] < errors[0] / 5
+    one, other = (waveforms.measure(x, highpass_khz=0.3).iloc[0] for x in (slow, clean))
+    assert one.status == "ok"
+    assert one.n1_amplitude_uv == pytest.approx(other.n1_amplitude_uv, rel=0.1)
 
 
 @pytest.mark.parametrize("wrong", [{"window_ms": {"ear": (1, 2)}}, {"highpass_khz": 5}])
