@@ -67,6 +67,7 @@ class Reading:
         self.files: list[File] = []
         self.left_out: dict[str, str] = {}  # the message about each file or sheet that is not read
         self.strays: set[str] = set()  # of those, the ones that hold something else
+        self.copies: set[str] = set()  # and the ones that repeat another
         self.named_after: dict[str, str] = {}  # the file of each fibre that has its name
         self.recordings: list[study.Entry] = []
         self.options = WaveformOptions()
@@ -115,7 +116,8 @@ class Reading:
 
     def nothing_read(self) -> InputError:
         """The commonest fault of a cohort's files, when none could be read."""
-        names = [name for name in self.left_out if name not in self.strays] or list(self.left_out)
+        faulty = [name for name in self.left_out if name not in self.copies]
+        names = [name for name in faulty if name not in self.strays] or faulty
         causes = {name: self.left_out[name].removeprefix(name) for name in names}
         counts = Counter(causes.values())
         typical = self.left_out[max(names, key=lambda name: counts[causes[name]])]
@@ -149,6 +151,10 @@ class Reading:
             with self.sparing(name):
                 if file and isinstance(raw, Recording) and self.table.kind == "waveforms":
                     n_rows += self._put_aside(raw, file)
+                elif file and file.copy_of:
+                    self.left_out[file.name] = f"{file.name}, which is a copy of {file.copy_of}."
+                    self.copies.add(file.name)
+                    continue
                 else:
                     frame = self._frame(raw, stem, file)
                     n_rows += len(frame) if limit_total else 0
@@ -194,6 +200,11 @@ class Reading:
         unchecked = frame
         frame = step5_check.check(raw, frame, table, named, self.needed, self.n_trials, renames)
         self._check_sources(raw, named.headers_of(raw, "fibre"))
+        if file and file.namesake and table.kind != "waveforms" and "fibre" not in named.matched:
+            raise raw.question(
+                f"it may be another fibre than {file.namesake}, or another version of that file. "
+                "Give a pattern as data_path: FOLDER/*.csv reads one level, FOLDER/**/*.csv all."
+            )
         if table.kind == "tuning_curves":
             self._keep_empty(unchecked)
         elif table.kind == "spikes":
@@ -239,9 +250,15 @@ class Reading:
         }
         notes = [f"Left out {message}" for message in left_out.values()]
         notes += step6_join.merged_notes(self.file_notes) + self.notes
-        files = [str(file.path) for file in self.files if file.name not in left_out]
+        read = [file for file in self.files if file.name not in left_out]
+        tops = {file.name.rpartition("/")[0].partition("/")[0] for file in read}
+        if "" in tops and (inner := sorted(tops - {""})):
+            notes.append(f"Read the folder's own files and those in {listed(inner)}.")
+        files = [str(file.path) for file in read]
         rarer = {"empty": self.empty, "left_out": left_out, "sources": self.named_after}
-        return {"notes": notes, "files": files} | {key: own for key, own in rarer.items() if own}
+        # An analysis adds to `files` what else it reads, such as corrections.
+        about = {"notes": notes, "files": files, "data_files": files}
+        return about | {key: own for key, own in rarer.items() if own}
 
 
 def read(

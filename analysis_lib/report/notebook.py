@@ -17,6 +17,7 @@ from analysis_lib.report import (
     conclusions,
     figures,
     fingerprint,
+    inputs,
     plotted,
     provenance,
     scratch,
@@ -54,8 +55,6 @@ class Report:
         self.folder = output_folder(name)
         self.paper = printed.load(name) if name in printed.names() else printed.Table()
         self._settings = Settings(name)
-        self._inputs: dict[Path, str] = {}
-        self._input_stamp: tuple[str, str] | None = None
         self._start_run()
 
     def _start_run(self) -> None:
@@ -65,23 +64,21 @@ class Report:
         self._reasons: dict[str, str] = {}
         self._notes: list[str] = []
         self._statuses: Counter[str] = Counter()
-        self._has_read = False  # until it has, the inputs are those that the kernel still holds
+        self._inputs = inputs.Inputs(self._data_basis)
 
-    def _follow_parameters(self, *, other_data: bool = False) -> None:
-        """Cells that are run again by hand, with other parameters or data, make another run."""
-        if scratch.is_hidden(self.folder):  # under `nervebook run`, no cell is run again
-            return
-        finished, begun = self._run.finished, bool(self._run.files)
-        changed = self._settings.update(any_cell=finished or not begun)
-        if (changed and begun) or (other_data and finished):
-            self._start_run()
-            self.note(
-                "The parameters or data changed, but not every cell was run again. "
-                "Run All to be sure that all results follow from them."
-            )
+    def _follow_parameters(self) -> None:
+        """Until the first file is written, a parameter may change. After it, a run is one run."""
+        if not self._run.files:
+            if any(name.endswith("_path") for name in self._settings.update()):
+                self._inputs = inputs.Inputs(self._data_basis)
+        elif not scratch.is_hidden(self.folder):  # under `nervebook run`, no cell is run again
+            self._settings.check(any_cell=self._run.finished)
+
+    def _censor(self) -> Censor:
+        return Censor(self._settings.values, {path.parent for path in self._inputs.sums})
 
     def _public(self, text: str) -> str:
-        return Censor(self._settings.values, {path.parent for path in self._inputs}).text(text)
+        return self._censor().text(text)
 
     def source(self, data_path: str | Path | pd.DataFrame) -> str | Path | pd.DataFrame:
         """What to hand to a reader: `data_path`, or the file that "example:NAME" stands for."""
@@ -93,33 +90,31 @@ class Report:
     def read_from(self, source: pd.DataFrame | Iterable[str | Path]) -> None:
         """Record the checksums of some files, or of those behind a reader's table, with its notes.
 
-        This settles the basis "input": `simulated` for an example file, else `data_basis`.
+        This settles the basis "input": `simulated` for example files, `data_basis` for others, and
+        both if both were read.
         """
+        self._follow_parameters()
         is_table = isinstance(source, pd.DataFrame)
         about = source.attrs if isinstance(source, pd.DataFrame) else {"files": list(source)}
-        data, sheets = (
-            {path.absolute(): provenance.checksum(path) for path in map(Path, about.get(key, []))}
-            for key in ("files", "study_files")
-        )
-        self._follow_parameters(other_data=not (data | sheets).items() <= self._inputs.items())
-        self._inputs = (self._inputs if self._has_read else {}) | data
-        self._has_read = True
-        examples = {provenance.checksum(path) for path in paths.EXAMPLES.glob("*.csv")}
-        simulated = not examples.isdisjoint(self._inputs.values())
-        names = [entry["file"] for entry in provenance.inputs(self._inputs)]
-        names = names or ["a table in memory"]
-        credit = f"Data: {names[0]}" + (f" and {len(names) - 1} more" if names[1:] else "")
-        if public := recordings.credits_for(self._inputs.values()):
-            credit = f"{credit}. {public}"
-        self._input_stamp = "simulated" if simulated else self._data_basis, credit
-        self._inputs |= sheets
-        if simulated and not self._stamps_input:
-            self._stamps_input = True
-            self.note("The figures keep their stamps, because the data are a simulated example.")
+        sums = inputs.checksums(about)
+        is_new = not sums.items() <= self._inputs.sums.items()
+        if is_new and self._run.finished and not scratch.is_hidden(self.folder):
+            self._start_run()
+            self.note(
+                "The data changed, but not every cell was run again. "
+                "Run All to be sure that all results follow from them."
+            )
+        self._inputs.add(about, sums)
+        is_example = bool(self._inputs.examples) and self._inputs.basis == "simulated"
         if is_table:
-            print(credit + (" (a simulated example)" if simulated else ""))
-            for note in about.get("notes", []):
-                self.note(note)
+            print(self._inputs.credit + (" (a simulated example)" if is_example else ""))
+        if self._inputs.examples and not is_example:
+            self.note(self._inputs.caveat)
+        if self._inputs.examples and not self._stamps_input:
+            self._stamps_input = True
+            self.note("The figures keep their stamps, because they show a simulated example.")
+        for note in about.get("notes", []):
+            self.note(note)
 
     def note(self, text: str) -> None:
         """Say what was assumed or left out. `nervebook run` and its page repeat it."""
@@ -147,9 +142,9 @@ class Report:
         name, stamped = str(number), True
         if isinstance(basis, str) and "input" in basis:
             stamped = self._stamps_input
-            if self._input_stamp is None:
+            if not self._inputs.basis:
                 raise ValueError('Call read_from() before using the basis "input".')
-            basis, credit = basis.replace("input", self._input_stamp[0]), self._input_stamp[1]
+            basis, credit = basis.replace("input", self._inputs.basis), self._inputs.credit
         bases = figures.bases_of(basis)
         if "measured" in bases and not credit:
             raise ValueError(f"Figure {name} is measured: credit the people who recorded it.")
@@ -238,6 +233,7 @@ class Report:
         """Write a table as NAME.csv."""
         self._follow_parameters()
         file = f"{figures.file_stem(name)}.csv"
+        table = self._censor().table(table)
         fingerprint.show(file, table)
         if name == "results" and "status" in table:
             self._statuses = Counter(map(str, table["status"]))
@@ -262,9 +258,8 @@ class Report:
                 f"comparison.csv has {len(table)} rows, for {table['measure'].nunique()} measures."
             )
         text = self._public(tables["results"].attrs["methods"])
-        if self._input_stamp and self._input_stamp[0] == "simulated":
-            text = f"The data were simulated, not recorded. {text}"
-        if public := recordings.credits_for(self._inputs.values()):
+        text = f"{self._inputs.caveat} {text}".lstrip()
+        if public := recordings.credits_for(self._inputs.sums.values()):
             text = f"{text}\n- Data: {public}"
         self._save({"methods.md": f"# Methods\n\n{text}\n".encode()})
         paragraph = text.partition("\n")[0]
@@ -297,7 +292,7 @@ class Report:
         record: dict[str, object] = {
             "notebook": self.name,
             "versions": provenance.versions(),
-            "inputs": provenance.inputs(self._inputs),
+            "inputs": provenance.inputs(self._inputs.sums),
         }
         remarks = {"notes": self._notes, "statuses": dict(self._statuses.most_common())}
         record |= {"reasons": self._reasons} if self._reasons else {}

@@ -11,6 +11,8 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
+import pandas as pd
+
 from analysis_lib import parameters, paths
 from analysis_lib.report.recalled import HIDDEN
 
@@ -140,6 +142,17 @@ class Censor:
         if isinstance(listed, list) and (shown := self.value(listed, key)) != listed:
             return repr(shown) if HIDDEN in repr(shown) else value
         return _shortened(value) if _is_private_path(value, key) else self.text(value)
+
+    def table(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Its notes and statuses may quote an error. Its other columns are data, and stay."""
+        shown = table.copy(deep=False)
+        for place, name in enumerate(table.columns):
+            if str(name).endswith(("note", "status")):
+                column = table.iloc[:, place].astype(object)
+                texts = {text: self.text(text) for text in column if isinstance(text, str)}
+                if changes := {text: short for text, short in texts.items() if short != text}:
+                    shown.isetitem(place, column.replace(changes).to_numpy())
+        return shown
 
     def record(self, record: dict[str, Any]) -> dict[str, Any]:
         """The content of a run.json."""

@@ -7,6 +7,7 @@ import ast
 import sys
 from typing import Any
 
+from analysis_lib.errors import InputError
 from analysis_lib.report import provenance, sources
 
 _INJECTED = "# Parameters\n"  # how papermill starts the cell of a run's own values
@@ -30,6 +31,11 @@ def _set_by(cell: str) -> dict[str, ast.expr]:
     return found
 
 
+def _read_by(cell: str) -> set[str]:
+    nodes = (node for statement in _statements(cell) for node in ast.walk(statement))
+    return {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)}
+
+
 def _only_sets(cell: str) -> bool:
     return 0 < len(_set_by(cell)) == len(_statements(cell))
 
@@ -48,6 +54,7 @@ class Settings:
         self._variables = vars(sys.modules["__main__"])
         self._history: list[str] = self._variables.get("_ih", [])
         self._seen = len(self._history)
+        self._handed_on = _read_by("".join(self._history[-1:]))  # by the cell with `Report(...)`
         self._shipped = next((nb for nb in sources.shipped() if nb.name == name), None)
         usual = list(self._shipped.parameters) if self._shipped else ["figure_format"]
         cells = dict(enumerate(self._history[:-1]))
@@ -63,19 +70,38 @@ class Settings:
             n: provenance.plain(self._variables[n]) for n in names if n in self._variables
         }
 
-    def update(self, *, any_cell: bool) -> bool:
-        """Take in the parameter cell if it ran again, or `any_cell` that only sets values.
+    def _changes(self, cells: list[str]) -> dict[str, Any]:
+        """The parameters that `cells` leave with another value."""
+        found = {name: node for cell in cells for name, node in _set_by(cell).items()}
+        now = {n: _literal(found[n], self._variables.get(n)) for n in found if n in self.values}
+        return {name: value for name, value in now.items() if value != self.values[name]}
 
-        Returns whether a value changed.
-        """
-        before = dict(self.values)
-        for cell in self._history[self._seen :]:
-            found = {name: node for name, node in _set_by(cell).items() if name in self.values}
-            is_parameter_cell = len(found) > 1 and found.keys() >= self._declared.keys()
-            if is_parameter_cell or (any_cell and _only_sets(cell)):
-                self.values |= {n: _literal(found[n], self._variables.get(n)) for n in found}
+    def update(self) -> list[str]:
+        """Take in what was set before any result, unless it came too late; name what changed."""
+        changes = self._changes(self._history[self._seen :])
+        changes = {name: value for name, value in changes.items() if name not in self._handed_on}
+        self.values |= changes
         self._seen = len(self._history)
-        return self.values != before
+        return list(changes)
+
+    def check(self, *, any_cell: bool) -> None:
+        """Refuse to go on if the parameter cell, or `any_cell`, has set another value.
+
+        Nothing tells which of the kernel's variables still follow from the value before.
+        """
+        cells = self._history[self._seen :]
+        if not any_cell:  # half-way, a notebook may use a parameter's name for something else
+            cells = [cell for cell in cells if self._is_parameter_cell(cell)]
+        if changes := self._changes(cells):
+            raise InputError(
+                f"This run began with another {' and '.join(changes)}, and its results must not "
+                "be mixed with new ones. Run All, or every cell from the one with Report(...) on."
+            )
+        self._seen = len(self._history)
+
+    def _is_parameter_cell(self, cell: str) -> bool:
+        names = _set_by(cell).keys()
+        return len(names & self.values.keys()) > 1 and names >= self._declared.keys()
 
     def described(self) -> dict[str, Any]:
         """Their part of run.json. What is `changed` differs from the shipped notebook's default."""

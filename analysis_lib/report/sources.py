@@ -12,6 +12,7 @@ from analysis_lib import parameters
 from analysis_lib.errors import InputError
 from analysis_lib.paths import NOTEBOOKS
 from analysis_lib.report import recalled
+from analysis_lib.report.provenance import plain
 
 SHELVES = ("papers", "replications", "analyses", "tutorials")
 INJECTED = "injected-parameters"  # papermill's tag for the cell of a run's own values
@@ -93,7 +94,9 @@ class Notebook:
     def described(self, used: dict[str, Any]) -> dict[str, Any]:
         """What run.json says of a run of this notebook with the parameters `used`."""
         declared = self.parameters
-        changed = [k for k in used if k not in declared or used[k] != declared[k].default]
+        changed = [
+            k for k in used if k not in declared or plain(used[k]) != plain(declared[k].default)
+        ]
         about = {"title": self.title, "shelf": self.shelf}
         return about | {"parameters": used, "changed": sorted(changed)}
 

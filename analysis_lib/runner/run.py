@@ -14,6 +14,7 @@ from analysis_lib import recordings
 from analysis_lib.errors import InputError
 from analysis_lib.report import ledger, provenance, scratch
 from analysis_lib.report.folder import Folder, write_shared
+from analysis_lib.report.private import Censor
 from analysis_lib.report.sources import Notebook
 from analysis_lib.runner import catalogue
 from analysis_lib.runner.kernel import Kernels, NotebookFailed
@@ -91,6 +92,17 @@ def _side_by_side(
     return done
 
 
+def _as_run(written: dict[str, Any], seen: dict[str, Any]) -> dict[str, Any]:
+    """The parameters, with what the kernel has `seen` where a cell computed or changed one.
+
+    The others stay as `written`: the kernel's record has cut their paths, which must be known
+    whole to be found in other text.
+    """
+    plain = provenance.plain(written)
+    shown = Censor(plain).value(plain)
+    return written | {key: seen[key] for key in shown if seen.get(key, shown[key]) != shown[key]}
+
+
 def _one(
     kernels: Kernels, notebook: Notebook, values: dict[str, Any], out: Path, replace: bool
 ) -> tuple[float, list[str]]:
@@ -112,7 +124,7 @@ def _one(
         record.pop("unfinished", None)  # a notebook need not call `finish`
         record["notebook"] = notebook.name
         record["files"] = sorted(set(os.listdir(folder)) - {provenance.FILE})
-        record |= notebook.described(notebook.used(values))
+        record |= notebook.described(_as_run(notebook.used(values), record.get("parameters", {})))
         (folder / provenance.FILE).write_bytes(provenance.encoded(record))
         said = Folder(out / notebook.name, notebook.name).publish(folder, replace=replace)
     with scratch.turn(out):

@@ -47,10 +47,46 @@ def test_other_items_in_a_folder_are_reported(write, tmp_path):
         "._a.csv",
         "~$a.xlsx",
     ):
-        write(CURVE, name)
+        write(CURVE + f"3,{60 + len(name)}\n", name)
     frame = read_tuning_curves(tmp_path)
     assert fibres(frame) == ["a", "b"]
-    assert notes(frame) == "Left out 2 items in the folder: 'README.txt', 'plot.png'."
+    assert frame.attrs["notes"] == [
+        "Left out 2 items in the folder: 'README.txt', 'plot.png'.",
+        "Read the folder's own files and those in 'more'.",
+    ]
+
+
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize("kind", TABLES)
+def test_a_backup_is_not_counted_again(write, tmp_path, kind, named):
+    rows = table(kind)
+    rows = rows[rows["fibre"] == rows["fibre"].iloc[0]]
+    text = (rows if named else rows.drop(columns="fibre")).to_csv(index=False)
+    write(text, "u1.csv")
+    before = reader(kind)(tmp_path)
+    for name in ("backup/u1.csv", "old/2020/first.csv"):
+        write(text, name)
+    after = reader(kind)(tmp_path)
+    assert_same(after, before)
+    assert after.attrs["files"] == before.attrs["files"]
+    assert "Left out backup/u1.csv, which is a copy of u1.csv." in after.attrs["notes"]
+
+
+def test_a_file_that_may_be_an_older_version_is_asked_about(write, tmp_path, refusal):
+    write(CURVE, "u1.csv")
+    write(CURVE + "3,60\n", "old/u1.csv")
+    assert "another version" in refusal(read_tuning_curves, tmp_path)
+    assert fibres(read_tuning_curves(tmp_path / "*.csv")) == ["u1"]
+    assert fibres(read_tuning_curves(tmp_path / "**/*.csv")) == ["old/u1", "u1"]
+
+
+def test_recordings_in_a_runs_folder_are_never_dropped_silently(write, tmp_path):
+    write(CURVE, "cat1/a.csv")
+    for name in ("b.csv", "points.csv"):
+        write(CURVE, f"cat2/{name}")
+    write('{"format": 1, "files": ["points.csv"]}', "cat2/run.json")
+    assert notes(read_tuning_curves(tmp_path)) == "Left out 1 item in the folder: 'cat2/b.csv'."
+    assert fibres(read_tuning_curves(tmp_path / "cat2")) == ["b"]
 
 
 def test_files_of_one_name_in_two_folders_are_two_fibres(write, tmp_path):
@@ -80,10 +116,11 @@ def test_a_file_that_a_parameter_would_settle_is_asked_about(write, tmp_path, re
 
 def test_results_among_the_data_change_nothing(write, tmp_path):
     write(CURVE, "a.csv")
-    write(CURVE, "1/2/3/4/b.csv")
+    write(CURVE + "3,60\n", "1/2/3/4/b.csv")
     before = read_tuning_curves(tmp_path)
-    write('{"format": 1, "notebook": "tuning_curves"}', "results/tuning_curves/run.json")
-    for name in ("tuning_curves/points.csv", "conclusions.csv", "index.html", "README.md"):
+    write('{"format": 1, "files": ["points.csv"]}', "results/tuning_curves/run.json")
+    kept = ("earlier-runs/pages-1/conclusions.csv", "earlier-runs/older/a-1.zip", "a.failed.ipynb")
+    for name in ("tuning_curves/points.csv", "conclusions.csv", "index.html", "README.md", *kept):
         write(CURVE, f"results/{name}")
     (tmp_path / "1/loop").symlink_to(tmp_path)
     after = read_tuning_curves(tmp_path)

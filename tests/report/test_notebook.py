@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from analysis_lib import paths, plots
+from analysis_lib import paths, plots, readers
 from analysis_lib.report import Report, figures, tables
 from analysis_lib.site import pages
 
@@ -67,6 +67,37 @@ def test_an_example_is_simulated_under_any_name(report, tmp_path, extra, basis):
     report.finish()
     assert rows(report.folder / "figures.csv")[0]["basis"] == basis
     assert json.loads((report.folder / "run.json").read_text())["inputs"][0]["file"] == file.name
+
+
+@pytest.mark.parametrize(
+    ("own", "data_basis", "stamps", "sentence"),
+    [
+        ("", "measured", ["SIMULATED"], "The data were simulated"),
+        ("mine.csv", "simulated", ["SIMULATED"], "The data were simulated"),
+        ("mine.csv", "measured", ["MEASURED", "SIMULATED"], "Among the recordings are example"),
+    ],
+)
+def test_an_example_beside_recordings_is_told_from_them(
+    report, tmp_path, own, data_basis, stamps, sentence
+):
+    (data := tmp_path / "data").mkdir()
+    shutil.copy(paths.example("tuning_curves.csv"), data / "trial.csv")
+    if own:
+        (data / own).write_text("fibre,freq_khz,threshold_db\na,1,20\na,2,50\n")
+    (corrections := tmp_path / "corrections.csv").write_text("no recording")
+    table = readers.read_tuning_curves(data)
+    table.attrs |= {"files": [*table.attrs["files"], corrections], "methods": "We fitted."}
+    report = Report("trial", data_basis=data_basis, stamp=False)
+    report.read_from(table)
+    report.figure(figure := sketch(), "curves", basis="input", note="")
+    report.study({"results": table})
+    report.finish()
+    words = [text.get_text().partition(":")[0] for text in figure.texts]
+    assert sorted(filter(str.isupper, words)) == stamps
+    methods = (report.folder / "methods.md").read_text("utf-8")
+    assert methods.startswith(f"# Methods\n\n{sentence}")
+    assert ("trial.csv" in methods, "mine.csv" in methods) == (len(stamps) == 2, False)
+    assert rows(report.folder / "figures.csv")[0]["basis"] == "simulated"
 
 
 @pytest.mark.parametrize("figure_format", figures.FORMATS)

@@ -71,9 +71,45 @@ def test_cells_run_again_by_hand(kernel, study):
     assert not kernel.run(*study, *study[2:], study[3])
     assert "study-1" in kernel.run("table += 1", *study[3:])  # one run is kept, not one a cell
     assert (state(OUT), kept()) == ((1, 11), [(1, 10)])
-    assert "Run All" in kernel.run(edited(study, gain=3)[0], *study[2:4])
-    assert (state(OUT), kept()) == ((3, 3), [(1, 10), (1, 11)])
-    assert not (OUT / "extra.csv").exists()
+
+
+@pytest.mark.parametrize("change", ["the parameter cell", "gain = 3\nprint(gain)"])
+def test_a_changed_parameter_is_not_recorded_for_results_of_the_value_before(kernel, study, change):
+    kernel.run(*study)
+    other = edited(study, gain=3)
+    said = kernel.run(other[0] if change == "the parameter cell" else change, study[3])
+    assert "InputError: This run began with another gain" in said
+    assert (state(OUT), kept()) == ((1, 10), [])
+    assert not kernel.run("gain = 1", study[3])
+    kernel.run(*other)
+    assert (state(OUT), kept()) == ((3, 30), [(1, 10)])
+
+
+def test_a_parameters_name_may_serve_for_something_else_half_way(kernel, study):
+    assert not kernel.run(*study[:4], "gain = 5", *study[4:], 'report.results(table, "last")')
+    assert state(OUT) == (1, 10)
+
+
+def test_only_the_data_that_were_chosen_last_are_inputs(kernel, study):
+    Path("other.csv").write_text("x\n2\n")
+    kernel.run(*study[:3], "data_path = 'other.csv'", *study[2:])
+    assert [entry["file"] for entry in provenance.read(OUT)["inputs"]] == ["other.csv"]
+
+
+def test_the_command_and_run_all_record_what_a_copys_own_cells_set(kernel, study):
+    Path("other.csv").write_text("x\n2\n")
+    notebook = nbformat.read("study.ipynb", 4)
+    notebook.cells[0].source = study[0].replace("extra = True", "extra = 1 > 2")
+    notebook.cells.insert(1, nbformat.v4.new_code_cell("gain = 4"))
+    late = "data_path = 'other.csv'; figure_format = 'svg'"  # the second comes too late to count
+    notebook.cells.insert(3, nbformat.v4.new_code_cell(late))
+    nbformat.write(notebook, "study.ipynb")
+    ran = {"gain": 4, "extra": False, "data_path": "other.csv", "figure_format": "png"}
+    assert main(["run", "study.ipynb", "--out", "command"]) == 0
+    kernel.run(*(cell.source for cell in notebook.cells))
+    for folder in (Path("command/study"), OUT):
+        assert state(folder) == (4, 80)
+        assert provenance.read(folder)["parameters"].items() >= ran.items()
 
 
 def test_data_that_are_read_again_after_an_edit_make_another_run(kernel, study):

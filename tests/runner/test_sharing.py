@@ -17,6 +17,8 @@ from analysis_lib.runner.sharing import make_shareable
 TALK = """\
 warnings.warn("look"); warnings.warn_explicit("out", UserWarning, pd.__file__, 1)
 report.note(f"Read {data_path} on {scheduler}, into {report.folder}, from {os.getcwd()}")
+quoting = {"fibre": "/a/b", "note": f"No file {data_path}", "fit_status": f"see {data_path}"}
+report.results(pd.DataFrame([quoting, {}]).astype({"fit_status": "category"}), "quoting")
 figure, _ = plots.panels()
 report.figure(figure, "f", basis="model", note=data_path, credit=f"By {parameters.__file__}")
 """
@@ -46,6 +48,7 @@ def test_a_run_shows_nothing_private_and_can_be_repeated_only_here(
     assert provenance.read(Path("results/study"))["parameters"]["data_path"] == "…/fibres.csv"
     assert main(["run", "results/study/study.ipynb", "-p", "gain", "2"]) == 0
     assert Path("results/study/results.csv").read_text() == "x\n80\n"
+    assert "/a/b,No file …/fibres.csv," in Path("results/study/quoting.csv").read_text("utf-8")
     assert "UserWarning: out" in Path("results/study/study.html").read_text("utf-8")
     assert not leaks(Path("results"), "Doe", "jdoe", "node7", "8786")
 

@@ -31,6 +31,8 @@ class File:
     stem: str  # the name of its fibre, if it gives none
     prefix: str  # goes before the names of its parts, if it is one of a study's files
     given: Mapping[str, object] = field(default_factory=dict)  # the reader's constants
+    copy_of: str = ""  # the name of a file with the same bytes, nearer the top of the folder
+    namesake: str = ""  # that of a file of the same name, in a folder above this one
 
     def head(self) -> bytes:
         with self.path.open("rb") as file:

@@ -180,6 +180,7 @@ def test_what_is_skipped_is_counted(write):
     assert frame.attrs == {
         "empty": {"cat": [2.0, 3.0]},
         "files": [str(path)],
+        "data_files": [str(path)],
         "notes": [
             "cat.csv: skipped 1 row above the header.",
             "cat.csv: skipped 1 empty row.",
