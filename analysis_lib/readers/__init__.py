@@ -137,7 +137,7 @@ def read_waveforms(
     `unattenuated_db`, the level at no attenuation: a number, or {kHz or "click": dB}.
 
     `fibre` and `polarity` are categorical. By fibre, and only where known, `attrs["sources"]` has
-    the file, `attrs["ears"]` the ear, and `attrs["responses"]` "abr" or "cap". `attrs["copies"]`
+    the file, and `attrs["ears"]` the ear. `attrs["copies"]`
     maps the names in a file that repeats another to those kept. See docs/rig-files.md.
     """
     options = pipeline.WaveformOptions(

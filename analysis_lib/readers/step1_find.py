@@ -127,12 +127,14 @@ def files(
     for path, name in names.items():
         stem = path.stem if path.suffix[1:].isalpha() else path.name  # "CAP-1.5" has no suffix
         if by_path:
-            stem = name.removesuffix(path.name) + stem
+            above = name.removesuffix(path.name)
+            own_folder = f"/{above}".endswith(f"/{stem}/")  # m1/m1.mat is named once
+            stem = above.rstrip("/") if own_folder else above + stem
         elif stems[path.stem] > 1:  # cat1/unit3.csv and cat2/unit3.csv are two fibres
             stem = (path.absolute().parent.relative_to(shared) / stem).as_posix()
         in_study = folder is not None if by_path else len(paths) > 1
-        above = (outer / path.name for outer in path.parent.parents if whole_folder)
-        namesake = next((names[other] for other in above if other in names and other != path), "")
+        higher = (outer / path.name for outer in path.parent.parents if whole_folder)
+        namesake = next((names[other] for other in higher if other in names and other != path), "")
         copy_of = names[originals[path]] if path in originals else ""
         found.append(File(path, name, stem, f"{stem}/" * in_study, {}, copy_of, namesake))
     return found

@@ -2,7 +2,7 @@
 
 import pytest
 
-from analysis_lib.readers import read_spikes, read_tuning_curves, table_kind
+from analysis_lib.readers import read_spikes, read_tuning_curves, read_waveforms, table_kind
 from tests.readers.samples import TABLES, assert_same, notes, reader, table
 
 CURVE = "freq_khz,threshold_db\n1,20\n2,50\n"
@@ -150,3 +150,10 @@ def test_sheets_corrections_and_notes_among_the_data_are_named_and_left_out(writ
     assert_same(frame, table(kind))
     assert all(f"Left out {name}: it holds no" in notes(frame) for name in strays)
     assert table_kind(tmp_path) == kind
+
+
+def test_a_waveform_file_in_a_folder_of_its_own_name_is_named_once(tmp_path):
+    for name in ("m1/m1.csv", "day 2/m1.csv"):
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).write_text(f"level_db,time_ms,voltage_uv\n60,0,1\n60,0.1,{len(name)}\n")
+    assert set(read_waveforms(tmp_path).fibre) == {"m1", "day 2/m1"}

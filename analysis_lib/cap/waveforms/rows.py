@@ -25,7 +25,9 @@ _BENDS = 0.2  # of N1: what an artefact or a microphonic may add or take away
 _NOISIEST = 1.5  # of N1's fall: beyond this, hum or noise leaves its amplitude unknown
 
 
-def _own_polarity(traces: Traces, means: Traces, mean_ms: np.ndarray) -> tuple[np.ndarray, ...]:
+def _own_polarity(
+    traces: Traces, means: Traces, mean_ms: np.ndarray, noise_uv: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """One polarity's first large peak near N1 in the mean of both, and how far it then falls.
 
     An earlier peak is neural only if it survives in the mean, where a microphonic cancels.
@@ -34,7 +36,9 @@ def _own_polarity(traces: Traces, means: Traces, mean_ms: np.ndarray) -> tuple[n
     own, mean = (x.guide - filters.median(x.guide, before)[..., None] for x in (traces, means))
     near = filters.summits(own) & (since_ms < 0.5) & (since_ms > -1)
     near &= (since_ms > -0.3) | (mean > 0.35 * np.abs(own))
-    place = (near & (own >= 0.4 * (own * near).max(axis=-1, keepdims=True))).argmax(axis=-1)
+    highest = (own * near).max(axis=-1, keepdims=True)
+    large = np.minimum(highest, np.maximum(0.4 * highest, 2 * CLEAR * noise_uv[..., None]))
+    place = (near & (own >= large)).argmax(axis=-1)
     return np.where(place, traces.time_ms[place], mean_ms), at(near * traces.fall(1, 1.2), place)
 
 
@@ -84,7 +88,7 @@ def rows(
     fall_uv, bent_uv, silent = fall * noise_uv, b.artefact_uv, np.zeros(heard.shape, dtype=bool)
     if b.paired:
         means = Traces(b.time_ms, b.judged_uv, sign, lowpass_khz, highpass_khz)
-        near_ms, own_uv = _own_polarity(traces, means, near_ms)
+        near_ms, own_uv = _own_polarity(traces, means, near_ms, noise_uv)
         silent = heard & (own_uv < np.minimum(fall_uv / 4, CLEAR * noise_uv))
         # The polarities differ by the microphonic. A click's counts only if it outlasts N1.
         odd_uv, since_ms = traces.smooth - means.smooth, traces.since(near_ms)

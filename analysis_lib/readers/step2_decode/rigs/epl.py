@@ -189,7 +189,6 @@ def _fast(file: File, text: str) -> Recording:
     mean, sweeps = samples[:, neural], _list(name, header, r"^Avgs=([\d; ]*)")
     polarity = "alternating" if alternates == "true" else "unknown"
     raw = _series(file, stimulus, side, levels, time_ms, mean, difference, [], sweeps, polarity)
-    raw.response = "abr"
     return raw
 
 

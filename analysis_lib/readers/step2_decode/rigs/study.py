@@ -1,6 +1,5 @@
 """The rigs' files of one study as one table: without copies, and with a name for each ear."""
 
-import re
 from collections import defaultdict
 from typing import Any, NamedTuple
 
@@ -74,12 +73,6 @@ def _members(entry: Entry) -> dict[str, ears.Member]:
     return members
 
 
-def _response(entry: Entry) -> str:
-    """Whether the file's name, or else its header, calls it a brainstem response or a CAP."""
-    said = {"abr", "cap"}.intersection(re.findall("[a-z]+", entry.file.path.name.lower()))
-    return said.pop() if len(said) == 1 else entry.raw.response
-
-
 def _table(traces: list[Trace]) -> pd.DataFrame:
     """One sample a row, in the readers' order."""
     traces = sorted(traces, key=lambda t: (t.fibre, t.freq_khz or np.inf, t.level_db, t.polarity))
@@ -110,8 +103,6 @@ def joined(entries: list[Entry], notes: list[str]) -> tuple[pd.DataFrame, dict[s
             if name in members:  # the files differ in their suffix alone
                 name = f"{file.name}/{fibre}".removesuffix("/")
             names[file.name, fibre], members[name], about["sources"][name] = name, member, file.name
-            if response := _response(entry):
-                about["responses"][name] = response
         traces += [trace._replace(fibre=names[file.name, trace.fibre]) for trace in entry.traces]
     for file, _, own in (entry for entry in entries if entry.file.name in originals):
         original = originals[file.name].file.name

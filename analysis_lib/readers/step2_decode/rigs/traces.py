@@ -34,7 +34,6 @@ class Recording(RawTable):
     means: list[Trace] = field(default_factory=list)  # one for each fibre and stimulus
     apart: list[Trace] = field(default_factory=list)  # and for each polarity
     ear: str = ""  # if the rig's own file names say it
-    response: str = ""  # "abr" or "cap", if the file says
 
 
 def _mean(name: str, traces: Sequence[Trace], *, by_sweeps: bool) -> Trace:

@@ -44,13 +44,13 @@ def test_fast_abr(write, alternate, polarities, expected):
     assert set(frame["freq_khz"]) == {5.66}
 
 
-def test_what_the_file_says_of_polarities_sweeps_and_the_response(write):
+def test_what_the_file_says_of_polarities_and_sweeps(write):
     frame = read_waveforms(write(fast_abr(), "a.tsv"))
-    assert (set(frame["polarity"]), frame.attrs["responses"]) == ({"alternating"}, {"a": "abr"})
+    assert set(frame["polarity"]) == {"alternating"}
     assert set(read_waveforms(write(fast_abr("FALSE")))["polarity"]) == {"unknown"}
     samples = np.ones((34, 1)) * [1, 5]
     frame = read_waveforms(write(cfts("60;60;", samples, more=":Avgs: 96;32\r"), "CAP-1-2"))
-    assert (set(frame["voltage_uv"]), frame.attrs["responses"]) == ({2}, {"CAP-1-2": "cap"})
+    assert set(frame["voltage_uv"]) == {2}
 
 
 def test_blank_control_and_repeated_traces(write):
