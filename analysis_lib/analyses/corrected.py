@@ -29,6 +29,7 @@ from analysis_lib.readers.names import resolve
 Rows = dict[int, Row]  # by their number in the table
 
 FILE = "corrections.csv"
+_NOTEBOOK = "cap_waveforms.ipynb"
 _MEASURED = ("results", "mean_of_polarities")
 
 
@@ -169,11 +170,17 @@ def is_off(source: object) -> bool:
 
 
 def default_files() -> list[Path]:
-    """Where corrections are looked for if no table is named. New ones go to the first."""
+    """Where corrections are looked for if no table is named. New ones go to the first.
+
+    The controls save beside their notebook, which `nervebook copy` and `run` put two folders down.
+    """
     if chosen := os.environ.get("NERVEBOOK_CORRECTIONS"):
         return [Path(chosen).expanduser()]
-    here, beside_notebook = Path(FILE), paths.NOTEBOOKS / "analyses" / FILE
-    return [here] if here.resolve() == beside_notebook.resolve() else [here, beside_notebook]
+    copies = [*Path().glob(f"*/{_NOTEBOOK}"), *Path().glob(f"*/*/{_NOTEBOOK}")]
+    files: dict[Path, Path] = {}
+    for folder in [Path(), *sorted(one.parent for one in copies), paths.NOTEBOOKS / "analyses"]:
+        files.setdefault(folder.resolve(), folder / FILE)
+    return list(files.values())
 
 
 def _rows(recordings: Recordings, source: Any, notes: list[str], *, named: bool) -> Rows:

@@ -108,6 +108,18 @@ def test_corrections_saved_beside_the_notebook_are_found_from_elsewhere():
         analyse(TRACES)
 
 
+@pytest.mark.parametrize("folder", ["mine/analyses", "results/cap_waveforms", "analyses"])
+def test_corrections_saved_beside_a_copy_are_found_from_the_folder_above(folder):
+    correct()
+    Path(folder).mkdir(parents=True)
+    saved = FILE.rename(folder / FILE)
+    assert not analyse(TRACES)["thresholds"].corrected.any()  # put aside, with no notebook
+    saved.with_name("cap_waveforms.ipynb").touch()
+    tables = analyse(TRACES)
+    assert tables["thresholds"].threshold_db[1] == 60
+    assert f"Corrections applied: 2, from {saved}" in notes(tables)
+
+
 def test_rows_that_do_not_say_their_recording_need_naming_and_are_kept():
     FILE.write_text(HEADER.replace("\n", ",why\n") + "=1+1,8,,70,n1,2.8,my reason\n")
     tables = analyse(TRACES)
