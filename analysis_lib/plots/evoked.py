@@ -19,6 +19,8 @@ __all__ = ["audiograms", "discharges", "growth", "stacks"]
 
 Tables = Mapping[str, pd.DataFrame]
 
+_MOST_SERIES = 14  # that can be told apart in one panel, with their limits
+
 
 def _ears(tables: Tables, ears_shown: int) -> dict[Any, pd.DataFrame]:
     """The thresholds of the first ears, each with the click before rising tones."""
@@ -35,8 +37,18 @@ def rows_of(table: pd.DataFrame, fibre: Any, freq_khz: float) -> pd.DataFrame:
     return ear[ear.freq_khz.isna() if np.isnan(freq_khz) else ear.freq_khz == freq_khz]
 
 
+def _shortened(name: Any, width: int) -> str:
+    """A long name loses its middle: a path starts with the session, and ends with the animal."""
+    text = str(name)
+    return text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[-width // 2 :]}"
+
+
+def _title(text: str) -> str:
+    return "\n".join(map(plots.plain, textwrap.wrap(_shortened(text, 100), 40)))
+
+
 def name_of(fibre: Any, freq_khz: float) -> str:
-    return str(fibre)[:40] + ("" if np.isnan(freq_khz) else f", {freq_khz:.4g} kHz")
+    return str(fibre) + ("" if np.isnan(freq_khz) else f", {freq_khz:.4g} kHz")
 
 
 def draw_stack(ax: Axes, tables: Tables, fibre: Any, freq_khz: float, *, magnify: bool) -> None:
@@ -51,8 +63,8 @@ def draw_stack(ax: Axes, tables: Tables, fibre: Any, freq_khz: float, *, magnify
         verdict + " (corrected)" * bool(found.note.str.contains(OVERRULED).any()), 40
     )
     click = np.isnan(freq_khz) and tables["thresholds"].freq_khz.notna().any()
-    name = plots.plain(name_of(fibre, freq_khz)) + (", click" if click else "")
-    ax.set_title(f"{name}\n{verdict}", fontsize=9)
+    name = name_of(fibre, freq_khz) + (", click" if click else "")
+    ax.set_title(f"{_title(name)}\n{verdict}", fontsize=9)
 
 
 def stacks(tables: Tables, ears_shown: int = 12, *, magnify: bool = False) -> Iterator[Figure]:
@@ -99,7 +111,7 @@ def audiograms(tables: Tables, ears_shown: int = 12) -> Figure:
         if ears[ear].filter(like="threshold_db").isna().all(axis=None):
             reasons = textwrap.fill("; ".join(ears[ear].status.unique()), 30)
             ax.text(0.5, 0.5, reasons, transform=ax.transAxes, ha="center", color=plots.GREY)
-        ax.set(xscale="log", title=plots.plain(ear)[:40], xlabel="Frequency (kHz)")
+        ax.set(xscale="log", title=_title(str(ear)), xlabel="Frequency (kHz)")
         ax.set_xticks(list(ticks), list(ticks.values()))
         ax.minorticks_off()
         ax.tick_params(labelbottom=True)
@@ -114,14 +126,18 @@ def audiograms(tables: Tables, ears_shown: int = 12) -> Figure:
 
 
 def growth(tables: Tables) -> Figure:
-    """N1's amplitude and latency against level, coloured by frequency if there are several."""
+    """N1's amplitude and latency against level, coloured by frequency if there are several.
+
+    Many series are drawn faintly and without their limits, under each colour's median.
+    """
     results = tables["results"].copy()
     results.loc[results.status.str.startswith(DOUBTED), list(results.filter(like="n1_"))] = np.nan
     by = results.freq_khz.map(lambda freq: "click" if np.isnan(freq) else f"{freq:.4g} kHz")
     tones = by.nunique() > 1
     by = by if tones else results.fibre
     names = list(by[results.freq_khz.fillna(0).sort_values(kind="stable").index].unique())
-    few = len(names) <= (14 if tones else len(plots.COLOURS))
+    crowded = len(tables["thresholds"]) > _MOST_SERIES
+    few = len(names) <= (_MOST_SERIES if tones else len(plots.COLOURS))
     palette = plots.shades(len(names)) if tones else plots.COLOURS
     colours, key = dict(zip(names, palette, strict=False)) if few else {}, {}
     figure, ax = plots.panels("AB", sharex=True, size=(8.5, 3.4))
@@ -129,14 +145,22 @@ def growth(tables: Tables) -> Figure:
     groups = results.groupby([by, "polarity"], sort=False)
     for (name, polarity), own in sorted(groups, key=lambda group: names.index(group[0][0])):
         series = own.groupby(["fibre", own.freq_khz.fillna(0)], sort=False).indices.values()
-        style: dict[str, Any] = {"color": colours.get(name, plots.GREY), "alpha": 1 if few else 0.4}
+        colour = colours.get(name, plots.GREY)
         dashed: dict[str, Any] = {"ls": "--", "mfc": "white"} if polarity == "rarefaction" else {}
-        label = plots.plain(name)[:24] + (f", {polarity}" if polarity in POLARITY_COLOURS else "")
+        label = plots.plain(_shortened(name, 24)) if few else "all ears"
+        label += f", {polarity}" if polarity in POLARITY_COLOURS else ""
         for letter, y in zip("AB", ("n1_amplitude_uv", "n1_latency_ms"), strict=True):
             lines = (own[column].to_numpy() for column in ("level_db", y))
-            line = (joined(values[rows] for rows in series) for values in lines)
-            (key[label],) = ax[letter].plot(*line, marker="o", label=label, **style, **dashed)
-            ax[letter].vlines(own.level_db, own[f"{y}_low"], own[f"{y}_high"], lw=0.7, **style)
+            line = [joined(values[rows] for rows in series) for values in lines]
+            if crowded:
+                ax[letter].plot(*line, ".-", color=colour, lw=0.5, ms=2, alpha=0.2, zorder=1)
+                median = own.groupby("level_db")[y].median()
+                line = [median.index.to_numpy(), median.to_numpy()]
+            else:
+                ax[letter].vlines(own.level_db, own[f"{y}_low"], own[f"{y}_high"], colour, lw=0.7)
+            (key[name, polarity],) = ax[letter].plot(
+                *line, marker="o", label=label, color=colour, **dashed
+            )
     ax["A"].set(
         xlabel="Level (dB)",
         ylabel="N1 amplitude (µV)",
@@ -146,9 +170,13 @@ def growth(tables: Tables) -> Figure:
     ax["A"].set_xlim(results.level_db.min() - 5, results.level_db.max() + 5)
     if results.n1_latency_ms.isna().all():
         ax["A"].set_title("No trace holds a sure N1")
-    elif few:
+    elif few or crowded:
         ax["B"].legend(
-            handles=key.values(), loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(key) // 15
+            handles=key.values(),
+            title="Medians" if crowded else None,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            ncols=1 + len(key) // 15,
         )
     return figure
 
@@ -164,8 +192,8 @@ def discharges(tables: Tables, ears_shown: int = 3) -> Figure:
         own = rows_of(tables["discharges"], row["fibre"], row["freq_khz"])
         top.plot(own.time_ms, own.voltage_uv, label="recorded")
         top.plot(own.time_ms, own.fitted_uv, "k:", label="refitted")
-        name = plots.plain(name_of(row["fibre"], row["freq_khz"]))
-        top.set(title=f"{name}, {row['level_db']:g} dB", ylabel="Potential (µV)")
+        name = name_of(row["fibre"], row["freq_khz"])
+        top.set(title=_title(f"{name}, {row['level_db']:g} dB"), ylabel="Potential (µV)")
         bottom.fill_between(own.time_ms, own.rate_per_s / 1000, color=plots.COLOURS[2])
         bottom.set(xlabel="Time (ms)", ylabel="Summed rate (spikes/ms)", xlim=top.get_xlim())
         if row["status"] != "ok":

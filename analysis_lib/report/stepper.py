@@ -218,7 +218,8 @@ class Stepper:
         figure, (ax,) = plots.grid(1, size=(8, max(4, 1 + 0.33 * len(results))))
         first = results.iloc[0]
         evoked.draw_stack(ax, self._view, first.fibre, first.freq_khz, magnify=True)
-        ax.set_title(f"Click near a wave to make it {self.peak.value.upper()}", fontsize=9)
+        name = plots.plain(evoked.name_of(first.fibre, first.freq_khz))  # the list may cut it off
+        ax.set_title(f"{name}\nClick near a wave to make it {self.peak.value.upper()}", fontsize=9)
         for label in ax.get_yticklabels():
             if label.get_text() == f"{self.level.value:.4g}":
                 label.set(weight="bold", color=plots.COLOURS[1])
