@@ -145,7 +145,7 @@ def growth(tables: Tables) -> Figure:
     groups = results.groupby([by, "polarity"], sort=False)
     for (name, polarity), own in sorted(groups, key=lambda group: names.index(group[0][0])):
         series = own.groupby(["fibre", own.freq_khz.fillna(0)], sort=False).indices.values()
-        colour = colours.get(name, plots.GREY)
+        colour: Any = colours.get(name, plots.GREY)
         dashed: dict[str, Any] = {"ls": "--", "mfc": "white"} if polarity == "rarefaction" else {}
         label = plots.plain(_shortened(name, 24)) if few else "all ears"
         label += f", {polarity}" if polarity in POLARITY_COLOURS else ""
