@@ -175,7 +175,7 @@ def _numbered(number: int, task: Callable[[], Any]) -> tuple[int, Any]:
     return number, task()
 
 
-def run(tasks: Sequence[Callable[[], Any]], sizes: Sequence[int], unit: str) -> list[Any]:
+def _run(tasks: Sequence[Callable[[], Any]], sizes: Sequence[int], unit: str) -> list[Any]:
     """Each task's result, in order. A cluster redoes a dead worker's tasks; locally we do."""
     done: dict[int, Any] = {}
     fruitless = 0
@@ -196,6 +196,11 @@ def run(tasks: Sequence[Callable[[], Any]], sizes: Sequence[int], unit: str) -> 
     return [done[number] for number in range(len(tasks))]
 
 
+def each(function: Callable[..., Any], pieces: Sequence[Any], *options: Any) -> list[Any]:
+    """`function(piece, *options)` for pieces of work that are already cut to size, in order."""
+    return _run([partial(function, one, *options) for one in pieces], [1] * len(pieces), "piece")
+
+
 def by_fibre(
     function: Callable[..., pd.DataFrame], table: pd.DataFrame, /, **options: Any
 ) -> pd.DataFrame:
@@ -212,7 +217,7 @@ def by_fibre(
     parts = [rows for _, rows in table.groupby(owner // FIBRES_AT_ONCE)]
     sizes = np.bincount(np.arange(len(names)) // FIBRES_AT_ONCE).tolist()
     tasks = [partial(function, rows, **options) for rows in parts]
-    return pd.concat(run(tasks, sizes, "fibre"), ignore_index=True)
+    return pd.concat(_run(tasks, sizes, "fibre"), ignore_index=True)
 
 
 def _as_rows(result: Any, values: Mapping[str, Any]) -> pd.DataFrame:
@@ -239,5 +244,5 @@ def sweep(function: Callable[..., Any], /, **grid: Iterable[Any]) -> pd.DataFram
     if not axes or not math.prod(map(len, axes.values())):
         raise InputError("Give each parameter to sweep one or more values: level_db=[20, 40].")
     cases = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    results = run([partial(function, **case) for case in cases], [1] * len(cases), "run")
+    results = _run([partial(function, **case) for case in cases], [1] * len(cases), "run")
     return pd.concat(map(_as_rows, results, cases), ignore_index=True)

@@ -3,16 +3,19 @@
 Templates are laid out as in `neighbours`.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from analysis_lib.cap.waveforms import filters, neighbours
-from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, ahead, at, blurred, sampled, steps
+from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, ahead, at, sampled, steps
 
 TOLD = 0.35  # the evidence from which a direction counts as known; one clear series gives 1
 _CUSTOM = 0.25
+_SAID = {None: 0, False: -0.9, True: 0.5}  # the user's direction hints at the kind of response
 _STEEP = 7.0  # times the noise, for an edge anywhere in a record
-_BRIEF = 0.92  # of a CAP's power lies in its first 2.5 ms; real brainstem responses have under 0.9
+_BRIEF = 0.92  # of a CAP's steep slopes lie within 2.1 ms; real brainstem responses have 0.5 to 0.9
 # An edge that starts this far from the baseline, as a share of its height, ends an earlier wave.
 _LEAD = 0.16  # real wave Is give 0.3, and a filter's ringing 0.1
 _LEAD_IN_CAP = 0.3, 0.48  # a trough; and a peak, which is more often a summating potential
@@ -32,7 +35,23 @@ def _first_edge(templates: np.ndarray, upward: np.ndarray | float) -> tuple[np.n
     return place, at(edges, place)
 
 
-def infer(templates: np.ndarray, ear: np.ndarray, rig: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _brevity(templates: np.ndarray) -> np.ndarray:
+    """From +1 if the response is over in 2 ms, and the record shows that, to −1 if it is long."""
+    slopes = np.abs(np.gradient(templates, axis=-1))
+    power = np.maximum(slopes**2 - (0.1 * slopes.max(axis=1, keepdims=True)) ** 2 - 0.5, 0).cumsum(
+        1
+    )
+    most = (sampled(power, np.arange(power.shape[1]) + steps(2.1)) - power).max(axis=1)
+    recorded = (slopes > 0).cumsum(axis=1).argmax(axis=1) - (power > 0.05 * power[:, -1:]).argmax(
+        axis=1
+    )
+    brevity = np.tanh((most / (power[:, -1] + TINY) - _BRIEF) / 0.04)
+    return np.where(recorded > steps(3.3), brevity, np.minimum(brevity, -0.3))
+
+
+def infer(
+    templates: np.ndarray, ear: np.ndarray, rig: np.ndarray, inverted: bool | None
+) -> tuple[np.ndarray, np.ndarray]:
     """By series, whether its ear's responses are CAPs, and the evidence that they start upwards.
 
     Each series of an ear votes, and so do its neighbours. The other ears of the rig set the prior.
@@ -42,20 +61,20 @@ def infer(templates: np.ndarray, ear: np.ndarray, rig: np.ndarray) -> tuple[np.n
     weight = weight * (ear[others] != ear[:, None])
     weight = weight / np.maximum(weight.sum(axis=1, keepdims=True), 1)
 
-    def polled(own: np.ndarray, signs: np.ndarray | int) -> pd.Series:
-        theirs = (own[others] * weight * signs).sum(axis=1)
-        # Several series say more than one, but they share the ear's shape: two votes at most.
-        weight_of_ear = np.sqrt(np.bincount(ear)[ear]).clip(max=2)
-        return pd.Series(own + theirs).groupby(ear).transform("mean") * weight_of_ear
+    def polled(own: np.ndarray) -> pd.Series:
+        """Several series say more than one, but they share the ear's shape: two votes at most."""
+        return pd.Series(own).groupby(ear).transform("mean") * np.sqrt(np.bincount(ear)[ear]).clip(
+            max=2
+        )
 
-    time_ms = STEP_MS * np.arange(templates.shape[1])
-    since_ms = time_ms - time_ms[_first_edge(templates, 0.3)[0], None]
-    power = (templates - blurred(templates, 1.0)) ** 2 - 1.5  # less that of the noise
-    brief = (power * (since_ms < 2.5)).sum(axis=1) > _BRIEF * power.sum(axis=1)
-    is_cap = polled(brief - 0.5, 1).to_numpy() > 0
+    def with_prior(votes: pd.Series, peers: list[np.ndarray], most: float, custom: Any) -> Any:
+        count = votes.groupby(peers).transform("size") - votes.groupby([rig, ear]).transform("size")
+        trust, usual = count / (count + 5), votes.groupby(peers).transform("mean").clip(-1, 1)
+        return (votes + trust * most * usual + (1 - trust) * custom).to_numpy()
 
+    is_cap = with_prior(polled(_brevity(templates)), [rig], 0.8, -0.1) > _SAID[inverted]
     place, edge = _first_edge(templates, np.where(is_cap, 0.45, 0.3)[:, None])
-    since_ms = time_ms - time_ms[place, None]
+    since_ms = STEP_MS * (np.arange(templates.shape[1]) - place[:, None])
     before = (since_ms > -3) & (since_ms <= np.maximum(-1, since_ms[:, :1]))
     before |= is_cap[:, None]  # a CAP can start at once, and leaves most of the record at rest
     lead = (filters.median(templates, before) - at(templates, place - steps(0.25))) / (edge + TINY)
@@ -65,11 +84,6 @@ def infer(templates: np.ndarray, ear: np.ndarray, rig: np.ndarray) -> tuple[np.n
     just_before = (since_ms > -2) & (since_ms < -0.7)
     restless = 2 + 3 * filters.rms(filters.centred(templates, just_before), just_before)
     own = clarity * np.sign(edge) * np.tanh(leaves / (0.06 + restless / (np.abs(edge) + TINY)))
-    votes = polled(own, signs)
-
-    peers = votes.groupby([rig, is_cap])
-    count = peers.transform("size") - votes.groupby([rig, ear]).transform("size")
-    trust, custom = count / (count + 5), np.where(is_cap, -_CUSTOM, _CUSTOM)
-    return is_cap, (
-        votes + trust * 1.3 * peers.transform("mean").clip(-1, 1) + (1 - trust) * custom
-    ).to_numpy()
+    votes = polled(own + (own[others] * weight * signs).sum(axis=1))
+    upward = with_prior(votes, [rig, is_cap], 1.3, np.where(is_cap, -_CUSTOM, _CUSTOM))
+    return is_cap, np.where(votes * np.sign(upward) < -2 * TOLD, 0, upward)  # it may be swapped

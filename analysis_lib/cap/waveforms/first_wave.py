@@ -29,6 +29,8 @@ _EVIDENCE = -2.5, 2.0  # the log odds that a series' own peak can give; wave I c
 _EARLIER = 4.0  # the log odds against a wave that follows a large one
 _MARGIN = 1.0  # the log odds by which the choice must beat every other wave
 
+Window = tuple[float, float]
+
 
 def falls(waves: np.ndarray, is_cap: np.ndarray) -> np.ndarray:
     """The size of each wave, at its peak; elsewhere zero.
@@ -44,16 +46,17 @@ def falls(waves: np.ndarray, is_cap: np.ndarray) -> np.ndarray:
 def _waves(upright: np.ndarray, allowed: np.ndarray, is_cap: np.ndarray) -> tuple[np.ndarray, ...]:
     """The fall at each peak; and where that is surely a wave, its share of the largest.
 
-    A summating potential is none: it has a steeper wave right behind it, or it is small and does
-    not come back down. Nor is the corner before a dip.
+    A summating potential is none: it has a steeper wave right behind it. Nor is a corner that does
+    not rise, if it is small or the record starts there.
     """
     fall, rise = falls(upright, is_cap[:, None]) * allowed, upright + ahead(-upright, -_SWING)
     steep = (fall > 0) * (upright + ahead(-upright, _SWING // 2))
     fall *= is_cap[:, None] | (1.5 * steep > ahead(steep, steps(_SAME_MS)))
     share = fall / (fall.max(axis=1, keepdims=True) + TINY)
-    train = (fall > CLEAR) & (share > np.where(is_cap, _LARGE_IN_CAP, _LARGE)[:, None])
-    small = (fall > CLEAR) & (share > _SMALL) & ~is_cap[:, None]
-    small &= (fall > 0.9 * rise) & (rise > 0.15 * fall)
+    rises, is_inside = rise > 0.15 * fall, np.arange(fall.shape[1]) > steps(0.5)
+    large = np.where(is_cap[:, None], share > _LARGE_IN_CAP, (share > _LARGE) & (rises | is_inside))
+    train = (fall > CLEAR) & large
+    small = (fall > CLEAR) & (share > _SMALL) & rises & ~is_cap[:, None]
     for _ in range(2):
         train |= small & ahead(train, steps(_TRAIN_MS))
     return fall, share * train
@@ -75,6 +78,10 @@ def _prior(
     like, size = neighbours.find(upright, either_way=False), upright.shape[1]
     fall, share = _waves(neighbours.pooled(upright, like), allowed, is_cap)
     guess = (share > 0).argmax(axis=1)
+    own_fall, own_share = _waves(upright, allowed, is_cap)  # a clear wave needs no other's word
+    own = (own_share > 0).argmax(axis=1)
+    leads = (own < guess) & (at(own_share, own) > _LARGE) & (at(own_fall, own) > CLEAR / _LARGE)
+    guess, fall = np.where(leads, own, guess), np.where(leads[:, None], own_fall, fall)
     # A guess counts in full only if the noise could not hide a large wave before it.
     clarity = share.any(axis=1) * np.minimum(at(fall, guess) * _LARGE / CLEAR, 1) ** 2
     places = np.column_stack([guess, guess[like.others] - like.lag])
@@ -100,13 +107,13 @@ def _choose(
     return {"place": place, "seen": at(fall, place) > _SEEN, "sure": sure}
 
 
-def _locate(study: xr.Dataset, window: tuple[float, float], inverted: bool | None) -> pd.DataFrame:
+def _locate(study: xr.Dataset, window: Window, inverted: bool | None) -> pd.DataFrame:
     """The first wave of series that all have a response."""
     time_ms, ear = study.since_ms.to_numpy(), study.ear.to_numpy()
     allowed = (time_ms > study.cut_ms.to_numpy().clip(window[0])[:, None]) & (time_ms < window[1])
     allowed &= study.template.notnull().to_numpy()
     templates = filters.bridged(study.template.to_numpy())
-    is_cap, upward = direction.infer(templates, ear, study.rig.to_numpy())
+    is_cap, upward = direction.infer(templates, ear, study.rig.to_numpy(), inverted)
     told = (np.abs(upward) > direction.TOLD) | (inverted is not None)
     up = upward > 0 if inverted is None else np.full(ear.size, inverted)
     found = _choose(np.where(up, 1, -1)[:, None] * templates, allowed, is_cap, ear)
@@ -114,10 +121,7 @@ def _locate(study: xr.Dataset, window: tuple[float, float], inverted: bool | Non
 
 
 def located(
-    blocks: list[xr.Dataset],
-    window: tuple[float, float],
-    inverted: bool | None,
-    ears: Mapping[Any, Any],
+    blocks: list[xr.Dataset], window: Window, inverted: bool | None, ears: Mapping[Any, Any]
 ) -> list[xr.Dataset]:
     """The blocks from `response.judged`, and by series: whether it `is_cap`, is `inverted`, and
     that could be `told`; its first wave's time, `n1_ms`; and whether that is `seen` and `sure`."""

@@ -67,19 +67,24 @@ def _padded(waves: np.ndarray) -> int:
 
 
 def bursts(waves: np.ndarray, levels_db: np.ndarray, alone: np.ndarray) -> np.ndarray:
-    """The traces that are over three times as large as their neighbours, and unlike them.
+    """The traces that are over three times as large as is usual at the five nearest levels.
 
-    One that looks like a response `alone` is spared, unless the series has another response.
+    A response can grow that fast, but then it is like its neighbours and no larger than the louder
+    ones. One that looks like a response `alone` need not be like them, if they are only noise.
     """
-    if waves.shape[1] < 3:
+    count, size = waves.shape[1], _padded(waves)
+    if count < 3:
         return np.zeros(waves.shape[:2], dtype=bool)
-    norms, spectra = np.linalg.norm(waves, axis=-1) + TINY, scipy.fft.rfft(waves, _padded(waves))
+    peaks, norms = np.abs(waves).max(axis=-1), np.linalg.norm(waves, axis=-1) + TINY
+    first = (np.arange(count) - 2).clip(0, max(count - 5, 0))
+    usual = np.median(peaks[:, first[:, None] + np.arange(min(count, 5))], axis=-1)
+    louder = np.pad(peaks, [(0, 0), (1, 0)], constant_values=np.inf)[:, :-1]
+    spectra = scipy.fft.rfft(waves, size)
     products = _best_lag(spectra[:, 1:] * spectra[:, :-1].conj(), -np.diff(levels_db))[1]
     alike = np.pad(products / norms[:, 1:] / norms[:, :-1], [(0, 0), (1, 1)])
-    around = np.pad(norms, [(0, 0), (1, 1)])
-    usual = np.maximum(np.maximum(around[:, :-2], around[:, 2:]), np.median(norms, 1)[:, None])
-    odd = (norms > 3 * usual) & (np.maximum(alike[:, :-1], alike[:, 1:]) < 0.6)
-    return odd & (~alone | (alike.max(axis=1, keepdims=True) > 0.8))
+    unlike = np.maximum(alike[:, :-1], alike[:, 1:]) < 0.6
+    unlike &= ~alone | (alike.max(axis=1, keepdims=True) > 0.8)
+    return ((peaks > 3 * usual) & unlike) | (peaks > 2 * np.maximum(louder, usual))
 
 
 def compare(

@@ -1,27 +1,18 @@
 """N1, P1 and N2 of many traces at once, or of one."""
 
 import math
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from analysis_lib import parallel
 from analysis_lib.cap import corrections as by_hand
 from analysis_lib.cap.waveforms import first_wave, overruled, picking, response, rows
-from analysis_lib.cap.waveforms.table import (
-    PLACE,
-    Samples,
-    blocks_of,
-    complete,
-    fault,
-    ordered,
-    traces_of,
-)
+from analysis_lib.cap.waveforms import table as layout
+from analysis_lib.cap.waveforms.table import PLACE, Samples, complete, fault, ordered, traces_of
 from analysis_lib.cap.waveforms.traces import Traces
 from analysis_lib.errors import InputError
 from analysis_lib.parameters import number, numbers
@@ -55,11 +46,6 @@ class Rules(NamedTuple):
         return cls(up, (start_ms, stop_ms), lowpass_khz, high_khz)
 
 
-def _each(function: Callable[..., Any], blocks: list[xr.Dataset], *options: Any) -> list[Any]:
-    tasks = [partial(function, block, *options) for block in blocks]
-    return parallel.run(tasks, [block.sizes["series"] for block in blocks], "series")
-
-
 def measured(
     labels: pd.DataFrame, samples: list[Samples], rules: Rules, ears: Mapping[Any, Any]
 ) -> pd.DataFrame:
@@ -69,10 +55,10 @@ def measured(
     """
     faults = pd.Series([fault(one) for one in samples], dtype=str)
     found = pd.DataFrame()
-    if blocks := list(blocks_of(labels[faults == ""], samples)):
-        blocks = _each(response.judged, blocks, rules.highpass_khz)
+    if blocks := list(layout.blocks_of(labels[faults == ""], samples)):
+        blocks = parallel.each(response.judged, blocks, rules.highpass_khz)
         blocks = first_wave.located(blocks, rules.window_ms, rules.inverted, ears)
-        found = pd.concat(_each(rows.rows, blocks, *rules[1:]))
+        found = pd.concat(parallel.each(rows.rows, blocks, *rules[1:]))
     found = found.reindex(index=labels.index, columns=[*_TYPES, *_FLAGS])
     found["status"] = faults.where(faults != "", found.status)
     found["note"] = found.note.astype(object).where(faults == "", "")

@@ -12,6 +12,7 @@ LIMITED = ["n1_latency_ms", "n1_amplitude_uv", "p1_latency_ms", "n2_latency_ms"]
 NUMBERS = [*LIMITED, "p1_amplitude_uv", "n2_amplitude_uv", "n1_p1_uv", "baseline_uv"]
 NUMBERS += ["drift_uv_per_ms", "noise_uv", *(x + end for x in LIMITED for end in ("_low", "_high"))]
 _LATER_PEAK = 4.0  # times the noise, for P1 and N2 to stand out
+_WIDEST_MS = 0.45  # half the time between two waves: further off, it would be another
 
 Columns = dict[str, np.ndarray]
 
@@ -72,9 +73,10 @@ def measure(
     for name, sign in (("n1", 1), ("p1", -1), ("n2", 1)):
         left, top, right = (sign * height(times[name] + lag_ms) for lag_ms in (-0.12, 0, 0.12))
         # Noise moves a peak by its own slope over the peak's curvature, which it also sharpens.
-        curvature = (2 * top - left - right) / 0.12**2 * (name not in set_ms)
+        curvature = (2 * top - left - right) / 0.12**2
         curvature = np.maximum(curvature - 5 * tilt_noise, curvature / 3)
-        margin_ms = 2 * tilt_noise / np.where(curvature > 0, curvature, np.nan)
+        margin_ms = np.minimum(2 * tilt_noise / np.maximum(curvature, TINY), _WIDEST_MS)
+        margin_ms = margin_ms * (np.nan if name in set_ms else 1)
         found[f"{name}_amplitude_uv"] = top
         for end, side in (("", 0), ("_low", -1), ("_high", 1)):
             found[f"{name}_latency_ms{end}"] = times[name] + (side * margin_ms if side else 0)

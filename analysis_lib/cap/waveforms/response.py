@@ -86,6 +86,8 @@ def judged(block: xr.Dataset, highpass_khz: float) -> xr.Dataset:
             guide, np.arange(time_ms.size).clip(time_ms.searchsorted(over_ms)[:, None, None])
         )
         match = likeness.compare(guide, levels_db, samples, floor_uv)
+    constant_uv = artefact.constant_uv(guide, below_db) * (match.hum_uv == 0)[:, None]
+    lasting_uv = np.maximum(lasting_uv, constant_uv)
 
     # A quiet stretch can be quiet by chance: among other traces, it must be much more so.
     noise_uv, size_uv = match.noise_uv[:, None], match.size_uv
@@ -109,18 +111,21 @@ def judged(block: xr.Dataset, highpass_khz: float) -> xr.Dataset:
     noise_uv = np.maximum(match.noise_uv, match.hum_uv)  # the peaks are found with the hum in
     noise_uv = np.minimum(noise_uv, own_noise_uv.min(axis=1) + floor_uv)
     delay_ms = match.delay_ms - at(match.delay_ms, heard.argmax(axis=1))[:, None]
+    # The 2 ms before the sound, if they were recorded, give the template its baseline.
+    count = round((time_ms[0] - max(own_ms[0], -2)) / STEP_MS) * (own_ms[0] < -0.2)
+    lead_ms = STEP_MS * (round(time_ms[0] / STEP_MS) + np.arange(-count, 0))
+    lead = sampled(traces.guide, traces.place(lead_ms.clip(max=-0.2)))
+    lead += (guide[..., :1] - lead) * ((lead_ms + 0.2) / (EARLIEST_MS + 0.2)).clip(0)
+    guide, time_ms = np.concatenate([lead, guide], axis=-1), np.append(lead_ms, time_ms)
     aligned = sampled(guide, np.arange(time_ms.size) + delay_ms[..., None] / STEP_MS)
-    by_trace = {"reason": reason, "probability": probability, "delay_ms": delay_ms}
-    return (
-        block.assign_coords(since_ms=time_ms)
-        .assign(
-            {name: (("series", "step"), values) for name, values in by_trace.items()},
-        )
-        .assign(
-            artefact_uv=(("series", "step"), lasting_uv),
-            guide_uv=(("series", "step", "since_ms"), guide),
-            template=(("series", "since_ms"), _template(aligned, heard * size_uv, noise_uv)),
-            noise_uv=("series", noise_uv),
-            cut_ms=("series", over_ms),
-        )
+    by_trace = "series", "step"
+    return block.assign_coords(since_ms=time_ms).assign(
+        reason=(by_trace, reason),
+        probability=(by_trace, probability),
+        delay_ms=(by_trace, delay_ms),
+        artefact_uv=(by_trace, lasting_uv),
+        guide_uv=((*by_trace, "since_ms"), guide),
+        template=(("series", "since_ms"), _template(aligned, heard * size_uv, noise_uv)),
+        noise_uv=("series", noise_uv),
+        cut_ms=("series", over_ms),
     )

@@ -8,7 +8,7 @@ import xarray as xr
 
 from analysis_lib.cap.waveforms import filters, picking, response
 from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, at, centred, rms
-from analysis_lib.cap.waveforms.first_wave import CLEAR, falls
+from analysis_lib.cap.waveforms.first_wave import CLEAR, Window, falls
 from analysis_lib.cap.waveforms.following import follow
 from analysis_lib.cap.waveforms.traces import Traces
 
@@ -54,9 +54,7 @@ def _tone_uv(traces: Traces, n1_ms: np.ndarray, freq_khz: np.ndarray) -> np.ndar
     tone = centred((size[..., None] * turns).real, around & (since_ms < -0.45))
     share = np.clip(np.vecdot(tone, waves) / (np.vecdot(tone, tone) + TINY), 0, 1)
     share = np.where(freq_khz[:, None] > 2.5, freq_khz[:, None] < 0.5 / traces.dt_ms, share)
-    raw_uv, smooth_uv = (
-        filters.median(x, traces.before(n1_ms)) for x in (traces.raw, traces.smooth)
-    )
+    raw_uv, smooth_uv = filters.median(np.array([traces.raw, traces.smooth]), traces.before(n1_ms))
     return np.abs(size) * share + np.abs(raw_uv - smooth_uv)
 
 
@@ -69,32 +67,27 @@ def _drop_odd_p1(found: picking.Columns, among: np.ndarray) -> np.ndarray:
     return odd
 
 
-def rows(
-    block: xr.Dataset, window_ms: tuple[float, float], lowpass_khz: float, highpass_khz: float
-) -> pd.DataFrame:
+def rows(block: xr.Dataset, window_ms: Window, low_khz: float, high_khz: float) -> pd.DataFrame:
     """By trace number, for a block from `first_wave.located`."""
     b = SimpleNamespace(**{str(name): one.to_numpy() for name, one in block.variables.items()})
-    heard, sign, noise_uv = (
-        b.reason == "",
-        np.where(b.inverted, 1, -1)[:, None],
-        b.noise_uv[:, None],
-    )
+    heard, noise_uv = b.reason == "", b.noise_uv[:, None]
+    sign = np.where(b.inverted, 1, -1)[:, None]
     expected_ms = b.n1_ms[:, None] + np.maximum.accumulate(b.delay_ms * heard, axis=1)
     expected = np.rint((expected_ms - b.since_ms[0]) / STEP_MS).astype(int)
     sizes = falls((sign / noise_uv)[..., None] * b.guide_uv, b.is_cap[:, None, None])
     place, fall, placed = follow(sizes, b.level_db, heard, expected)
     near_ms = (b.since_ms[0] + STEP_MS * place).clip(b.time_ms[0], b.time_ms[-1])
-    traces = Traces(b.time_ms, b.voltage_uv, sign, lowpass_khz, highpass_khz)
+    traces = Traces(b.time_ms, b.voltage_uv, sign, low_khz, high_khz)
     fall_uv, bent_uv, silent = fall * noise_uv, b.artefact_uv, np.zeros(heard.shape, dtype=bool)
     if b.paired:
-        means = Traces(b.time_ms, b.judged_uv, sign, lowpass_khz, highpass_khz)
+        means = Traces(b.time_ms, b.judged_uv, sign, low_khz, high_khz)
         near_ms, own_uv = _own_polarity(traces, means, near_ms, noise_uv)
         silent = heard & (own_uv < np.minimum(fall_uv / 4, CLEAR * noise_uv))
         # The polarities differ by the microphonic. A click's counts only if it outlasts N1.
         odd_uv, since_ms = traces.smooth - means.smooth, traces.since(near_ms)
         before_uv, after_uv = (rms(odd_uv, np.abs(since_ms - ms) < 0.3) for ms in (-0.9, 2.3))
         odd_uv = np.where(b.freq_khz[:, None] > 0, before_uv, np.minimum(before_uv, after_uv))
-        bent_uv = np.maximum(bent_uv, np.sqrt(2) * odd_uv)
+        bent_uv = np.maximum(bent_uv, np.sqrt(2) * (odd_uv - 2 * noise_uv))
     found = picking.measure(traces, near_ms, noise_uv, {})
     n1_ms, n1_uv = found["n1_latency_ms"], found["n1_amplitude_uv"]
     in_gap = (traces.missing & (np.abs(traces.since(n1_ms)) < 0.2)).any(axis=-1)
@@ -105,18 +98,13 @@ def rows(
         tone_uv = _tone_uv(traces, n1_ms, np.nan_to_num(b.tone_khz))
         bent_uv = np.maximum(bent_uv, is_tone[:, None] * tone_uv)
     bent = bent_uv > np.maximum(_BENDS * np.maximum(n1_uv, fall_uv / 2), 3 * noise_uv)
-    misnamed = ~b.paired & (bent & (heard.cumsum(axis=1) < 3) & heard).any(
-        axis=1
-    )  # named when loud
-    misnamed |= ~b.is_cap & (b.cut_ms > np.maximum(1, b.n1_ms - 0.7))  # cut off with an artefact?
-    misnamed |= (
-        is_tone & (b.tone_khz < lowpass_khz) & (heard.shape[1] == 1)
-    )  # one level cannot tell
+    # The wave is named in the loudest responses, so what misleads there misleads at every level.
+    misnamed = ~b.paired & (bent & heard & (heard.cumsum(axis=1) < 3)).any(axis=1)
+    misnamed |= b.cut_ms > np.maximum(1, b.n1_ms - np.where(b.is_cap, 0.2, 0.7))  # cut off too?
+    misnamed |= is_tone & (b.tone_khz < low_khz) & (heard.shape[1] == 1)  # nothing to compare
     clear = has_n1 & (fall > 2 * CLEAR)  # an artefact stays behind when the whole waveform moves
-    moved_ms, whole_ms = (
-        np.ptp(np.where(clear, x, at(x, clear.argmax(1))[:, None]), 1) for x in (n1_ms, expected_ms)
-    )
-    misnamed |= (whole_ms > 0.15) & (moved_ms < whole_ms / 6)
+    moved_ms, whole_ms = (rms(centred(x, clear), clear) for x in (n1_ms, expected_ms))
+    misnamed |= (whole_ms > 0.06) & (moved_ms < whole_ms / 6)
     verdicts = {
         response.SILENT: silent,
         "gap in the record at N1": in_gap,

@@ -70,9 +70,8 @@ class Traces:
         return sign * self.guide + ahead(-sign * self.guide, steps)
 
     def before(self, n1_ms: np.ndarray) -> np.ndarray:
-        """The samples before the stimulus; or else up to 1 ms before N1; or else the first few."""
-        stop_ms = np.where((self.time_ms[0] <= -0.5) & (n1_ms < 4), -self.dt_ms, n1_ms - 1)
-        since_ms = self.since(np.maximum(stop_ms, self.time_ms[0] + 0.2))
+        """The 3 ms up to 1 ms before N1; or else the first few samples."""
+        since_ms = self.since(np.maximum(n1_ms - 1, self.time_ms[0] + 0.2))
         return (since_ms <= 1e-9) & (since_ms >= -3)
 
     def outside(self, n1_ms: np.ndarray) -> np.ndarray:

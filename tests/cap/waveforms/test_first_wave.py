@@ -155,3 +155,59 @@ def test_the_limits_hold_the_truth(sizes, name, rng):
     waves = {x: sizes[0] * clean(time_ms, x, sizes) * (time_ms < first_ms(x) + 0.3) for x in LEVELS}
     truth = {x: time_ms[w.argmax()] if "ms" in name else w.max() for x, w in waves.items()}
     assert ok.level_db.map(truth).between(ok[f"{name}_low"], ok[f"{name}_high"]).mean() > 0.92
+
+
+def test_a_wave_i_that_does_not_undershoot_is_first_beside_a_dominant_wave_ii(rng):
+    def rat(name, share):
+        ear = series(rng, [0, 2, 0.6, 0.7, 0.3], fibre=name, noise_uv=0.02).assign(late_ms=0.0)
+        since_ms, size = ear.time_ms - first_ms(ear.level_db), (ear.level_db - 30).clip(0) / 50
+        wave_i = np.exp(-(since_ms**2) / 0.05) + 0.3 / (1 + np.exp(-since_ms / 0.05)) * (
+            since_ms < 4
+        )
+        return ear.assign(voltage_uv=ear.voltage_uv + share * size * wave_i)
+
+    found = measured(
+        *(rat(f"a{at}", 1) for at in range(4)), *(rat(f"b{at}", 0.4) for at in range(4))
+    )
+    assert found.ok.mean() > 0.9 and found.query("ok").error_ms.abs().max() < 0.2
+
+
+def test_a_record_that_ends_early_does_not_make_a_cap_of_a_brainstem_response(rng):
+    found = measured(group(rng, "a", 6, late_ms=1).query("time_ms < 4.8"))
+    assert (found.brainstem & found.inverted).all() and found.ok.mean() > 0.9
+
+
+@pytest.mark.parametrize("delay_ms", [0.3, 0.6])
+def test_a_delay_changes_neither_the_wave_nor_its_size(delay_ms, rng):
+    study = group(rng, "a", 6)
+    one, other = measured(study), measured(study.assign(time_ms=study.time_ms - delay_ms))
+    assert (other.n1_latency_ms + delay_ms).tolist() == pytest.approx(one.n1_latency_ms.tolist())
+    assert other.n1_amplitude_uv.tolist() == pytest.approx(one.n1_amplitude_uv.tolist())
+
+
+@pytest.mark.parametrize("kind", ["trigger", "ringing"])
+def test_a_brief_artefact_takes_no_part_of_a_cap_with_it(kind, rng):
+    study = group(rng, "a", 4, CAP, noise_uv=0.01)
+    since_ms = (study.time_ms - 0.5).clip(0)
+    ringing = 30 * np.exp(-since_ms / 0.12) * np.sin(4 * np.pi * since_ms)
+    artefact = {
+        "trigger": 2 * np.exp(-((study.time_ms - 0.3) ** 2) / 0.01),
+        "ringing": ringing * 10 ** ((study.level_db - 90) / 20),
+    }[kind]
+    found = measured(study.assign(voltage_uv=study.voltage_uv + artefact))
+    assert found.ok.mean() > 0.8 and found.query("ok").error_ms.abs().max() < 0.1
+
+
+def test_a_spike_that_looks_like_n1_is_none_if_the_louder_responses_are_smaller(rng):
+    ear = series(rng, CAP, noise_uv=0.01)
+    ear.loc[ear.level_db == 60, "voltage_uv"] *= 20
+    results = waveforms.measure(ear)
+    assert results.status.tolist()[3:6] == ["ok", "unlike the traces at other levels", "ok"]
+
+
+def test_interference_that_is_the_same_at_every_level_is_no_response(rng):
+    ear = series(rng, threshold_db=70)
+    hum = 0.3 * np.sin(2 * np.pi * 0.6 * ear.time_ms)
+    results = waveforms.measure(ear.assign(voltage_uv=ear.voltage_uv + hum))
+    assert "ok" not in set(results.query("level_db < 70").status)
+    assert "artefact" in waveforms.thresholds(results).status.item()

@@ -270,7 +270,7 @@ def test_thresholds_are_bracketed_and_never_extrapolated():
     found = waveforms.thresholds(waveforms.measure(pd.concat(ears)), criterion_uv=10)
     assert found.iloc[0, 2:6].tolist() == pytest.approx([20, 10, 20, 25], abs=0.05)
     assert found.loc[1:, ["threshold_db", "criterion_db"]].isna().all(axis=None)
-    assert found.status.str[:11].tolist() == ["ok", "threshold a", "no response", "only an iso"]
+    assert found.status.str[:11].tolist() == ["ok", "threshold a", "no response", "no response"]
 
 
 def test_bad_arguments_are_named():

@@ -92,9 +92,9 @@ def recording(name: str, traces: Sequence[Trace], notes: list[str]) -> Recording
         notes.append(f"dropped {counted(len(blank), 'blank trace')}.")
     apart = [_mean(name, repeats, by_sweeps=True) for repeats in _grouped(real, 4)]
     means = _of_both_polarities(name, apart, notes)
-    if repeats := (len(real) - len(apart)) * len(means) // len(apart):
+    if len(real) > len(apart):
         how = "by their sweeps" if all(trace.sweeps > 0 for trace in real) else "equally"
-        notes.append(f"averaged {counted(repeats, 'repeat')} of a level, weighted {how}.")
+        notes.append(f"averaged the repeats of a level, weighted {how}.")
     headers = ["level_db"] * (real[0].level_db is not None) + ["time_ms", "voltage_uv"]
     return Recording(
         name, headers, pd.DataFrame, notes, fixed_layout=True, means=means, apart=apart
