@@ -99,9 +99,8 @@ def find(
         over_ms = over_ms + _PIECE_MS * goes_on
 
     middle_ms, is_tone = _purest(waves[below_db == 0], time_ms, tone_khz, noise_uv)
-    still, _, late_growth = recurrence(
-        np.where(is_tone, middle_ms - 1.1, start_ms + _BRIEF_MS), 2.2
-    )
+    tail_ms = np.where(is_tone, middle_ms - 1.1, start_ms + _BRIEF_MS)
+    still, _, late_growth = recurrence(tail_ms, 2.2)
     least = np.where(is_tone, _LINEAR[0] / 2, _LINEAR[0])
     lasts = goes_on | (still & (late_growth > least) & (late_growth < _LINEAR[1]))
     first, last = (rms(shape, window(ms, 2 * _PIECE_MS)) for ms in (start_ms, over_ms))

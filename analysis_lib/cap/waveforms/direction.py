@@ -13,7 +13,7 @@ from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, ahead, at, sampled
 
 TOLD = 0.35  # the evidence from which a direction counts as known; one clear series gives 1
 _CUSTOM = 0.25
-_SAID = {None: 0, False: -0.9, True: 0.5}  # the user's direction hints at the kind of response
+_SAID = {None: 0, False: -0.9, True: 0.5}  # a known direction hints at the kind of response
 _STEEP = 7.0  # times the noise, for an edge anywhere in a record
 _BRIEF = 0.92  # of a CAP's steep slopes lie within 2.1 ms; real brainstem responses have 0.5 to 0.9
 # An edge that starts this far from the baseline, as a share of its height, ends an earlier wave.
@@ -38,15 +38,12 @@ def _first_edge(templates: np.ndarray, upward: np.ndarray | float) -> tuple[np.n
 def _brevity(templates: np.ndarray) -> np.ndarray:
     """From +1 if the response is over in 2 ms, and the record shows that, to −1 if it is long."""
     slopes = np.abs(np.gradient(templates, axis=-1))
-    power = np.maximum(slopes**2 - (0.1 * slopes.max(axis=1, keepdims=True)) ** 2 - 0.5, 0).cumsum(
-        1
-    )
+    gentle = (0.1 * slopes.max(axis=1, keepdims=True)) ** 2 + 0.5  # slow waves, and the noise
+    power = np.maximum(slopes**2 - gentle, 0).cumsum(axis=1)
     most = (sampled(power, np.arange(power.shape[1]) + steps(2.1)) - power).max(axis=1)
-    recorded = (slopes > 0).cumsum(axis=1).argmax(axis=1) - (power > 0.05 * power[:, -1:]).argmax(
-        axis=1
-    )
+    start, end = (power > 0.05 * power[:, -1:]).argmax(1), (slopes > 0).cumsum(1).argmax(1)
     brevity = np.tanh((most / (power[:, -1] + TINY) - _BRIEF) / 0.04)
-    return np.where(recorded > steps(3.3), brevity, np.minimum(brevity, -0.3))
+    return np.where(end - start > steps(3.3), brevity, np.minimum(brevity, -0.3))
 
 
 def infer(
@@ -60,19 +57,18 @@ def infer(
     others, weight, signs, _ = neighbours.find(templates, either_way=True)
     weight = weight * (ear[others] != ear[:, None])
     weight = weight / np.maximum(weight.sum(axis=1, keepdims=True), 1)
+    count = np.sqrt(np.bincount(ear)[ear]).clip(max=2)  # an ear's series share its shape
 
     def polled(own: np.ndarray) -> pd.Series:
-        """Several series say more than one, but they share the ear's shape: two votes at most."""
-        return pd.Series(own).groupby(ear).transform("mean") * np.sqrt(np.bincount(ear)[ear]).clip(
-            max=2
-        )
+        return count * pd.Series(own).groupby(ear).transform("mean")
 
     def with_prior(votes: pd.Series, peers: list[np.ndarray], most: float, custom: Any) -> Any:
-        count = votes.groupby(peers).transform("size") - votes.groupby([rig, ear]).transform("size")
-        trust, usual = count / (count + 5), votes.groupby(peers).transform("mean").clip(-1, 1)
+        n = votes.groupby(peers).transform("size") - votes.groupby([rig, ear]).transform("size")
+        trust, usual = n / (n + 5), votes.groupby(peers).transform("mean").clip(-1, 1)
         return (votes + trust * most * usual + (1 - trust) * custom).to_numpy()
 
-    is_cap = with_prior(polled(_brevity(templates)), [rig], 0.8, -0.1) > _SAID[inverted]
+    brevity = with_prior(polled(_brevity(templates)), [rig], 0.8, -0.1)
+    is_cap = brevity > _SAID[inverted]
     place, edge = _first_edge(templates, np.where(is_cap, 0.45, 0.3)[:, None])
     since_ms = STEP_MS * (np.arange(templates.shape[1]) - place[:, None])
     before = (since_ms > -3) & (since_ms <= np.maximum(-1, since_ms[:, :1]))
@@ -86,4 +82,5 @@ def infer(
     own = clarity * np.sign(edge) * np.tanh(leaves / (0.06 + restless / (np.abs(edge) + TINY)))
     votes = polled(own + (own[others] * weight * signs).sum(axis=1))
     upward = with_prior(votes, [rig, is_cap], 1.3, np.where(is_cap, -_CUSTOM, _CUSTOM))
+    is_cap |= (upward < -TOLD) & (brevity > _SAID[False])
     return is_cap, np.where(votes * np.sign(upward) < -2 * TOLD, 0, upward)  # it may be swapped

@@ -14,18 +14,14 @@ def steps(span_ms: float, dt_ms: float = STEP_MS) -> int:
     return max(1, round(span_ms / dt_ms))
 
 
-def _filtered(values: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """Without a shift in time, and with the record mirrored at its ends."""
-    return scipy.fft.idct(scipy.fft.dct(values) * gains)
-
-
 def _khz(values: np.ndarray, dt_ms: float) -> np.ndarray:
     return np.arange(values.shape[-1]) / (2 * values.shape[-1] * dt_ms)
 
 
 def blurred(values: np.ndarray, sigma_ms: float, dt_ms: float = STEP_MS) -> np.ndarray:
-    """The running mean, with Gaussian weights."""
-    return _filtered(values, np.exp(-((2 * np.pi * _khz(values, dt_ms) * sigma_ms) ** 2) / 2))
+    """The running mean, with Gaussian weights. The cosine transform mirrors the record's ends."""
+    gains = np.exp(-((2 * np.pi * _khz(values, dt_ms) * sigma_ms) ** 2) / 2)
+    return scipy.fft.idct(scipy.fft.dct(values) * gains)
 
 
 def lowpassed(values: np.ndarray, corner_khz: float, dt_ms: float, order: int = 4) -> np.ndarray:
@@ -33,7 +29,7 @@ def lowpassed(values: np.ndarray, corner_khz: float, dt_ms: float, order: int = 
     if corner_khz * dt_ms > 0.45:
         return values
     ratio = np.tan(np.pi * _khz(values, dt_ms) * dt_ms) / math.tan(np.pi * corner_khz * dt_ms)
-    return _filtered(values, 1 / (1 + ratio ** (2 * order)))
+    return scipy.fft.idct(scipy.fft.dct(values) / (1 + ratio ** (2 * order)))
 
 
 def median(values: np.ndarray, where: np.ndarray | bool = True) -> np.ndarray:

@@ -78,13 +78,11 @@ def judged(block: xr.Dataset, highpass_khz: float) -> xr.Dataset:
     floor_uv = 1e-4 * np.ptp(guide, (1, 2)) + 1e-9 * np.abs(traces.raw).max(axis=(1, 2)) + 1e-50
     match = likeness.compare(guide, levels_db, samples, floor_uv)
     below_db = at(levels_db, usable.argmax(axis=1))[:, None] - levels_db
-    over_ms, lasting_uv = artefact.find(
-        guide, time_ms, below_db, match.noise_uv, block.tone_khz.data
-    )
+    tone_khz = block.tone_khz.to_numpy()
+    over_ms, lasting_uv = artefact.find(guide, time_ms, below_db, match.noise_uv, tone_khz)
     if (cut := over_ms > -np.inf).any():
-        guide = sampled(
-            guide, np.arange(time_ms.size).clip(time_ms.searchsorted(over_ms)[:, None, None])
-        )
+        after = np.maximum(np.arange(time_ms.size), time_ms.searchsorted(over_ms)[:, None, None])
+        guide = sampled(guide, after)
         match = likeness.compare(guide, levels_db, samples, floor_uv)
     constant_uv = artefact.constant_uv(guide, below_db) * (match.hum_uv == 0)[:, None]
     lasting_uv = np.maximum(lasting_uv, constant_uv)
@@ -99,9 +97,8 @@ def judged(block: xr.Dataset, highpass_khz: float) -> xr.Dataset:
     heard = alone | (likely & usable & (vouched | (odds > -3)))
     # A lone brainstem response has no quiet stretch, and cannot be told from a noisy trace.
     odd = likely | ~usable | ((size_uv > 3 * noise_uv) & (below_db == 0))
-    covered = (lasting_uv > np.where(heard, 0, noise_uv / 2)) & (
-        size_uv < 2 * np.maximum(lasting_uv, noise_uv)
-    )
+    covered = lasting_uv > np.where(heard, 0, noise_uv / 2)
+    covered &= size_uv < 2 * np.maximum(lasting_uv, noise_uv)
     covered |= (over_ms > 1)[:, None] & ~heard.any(axis=1, keepdims=True)
     reason = np.select([covered, heard, odd], [ARTEFACT, "", UNLIKE], SILENT).astype(object)
 

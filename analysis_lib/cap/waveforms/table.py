@@ -69,13 +69,10 @@ def partners(labels: pd.DataFrame) -> np.ndarray:
     return other.merge(own.reset_index(), how="left")["index"].fillna(-1).to_numpy(dtype=int)
 
 
-def mean_of(one: Samples, other: Samples) -> Samples:
+def _mean(one: Samples, other: Samples) -> Samples:
     """The mean of two traces, where they overlap."""
-    time_ms, voltage_uv = one
-    if not other[0].size:
-        return other
-    both = (time_ms >= other[0][0]) & (time_ms <= other[0][-1])
-    return time_ms[both], (voltage_uv + np.interp(time_ms, *other))[both] / 2
+    both = np.interp(one[0], *other, left=np.nan, right=np.nan) if other[0].size else np.nan
+    return ordered(one[0], (one[1] + both) / 2)
 
 
 def mean_of_polarities(table: pd.DataFrame) -> pd.DataFrame:
@@ -87,12 +84,12 @@ def mean_of_polarities(table: pd.DataFrame) -> pd.DataFrame:
     labels, samples = traces_of(table[table.polarity.isin(PAIR)])
     other = partners(labels)
     firsts = np.flatnonzero((labels.polarity == PAIR[0]) & (other >= 0))
-    waves = [mean_of(samples[at], samples[other[at]]) for at in firsts]
+    waves = [_mean(samples[at], samples[other[at]]) for at in firsts]
     means = labels.iloc[firsts.repeat([len(time_ms) for time_ms, _ in waves])]
     time_ms, voltage_uv = np.hstack([np.empty((2, 0)), *waves])
     means = means.assign(polarity="alternating", time_ms=time_ms, voltage_uv=voltage_uv)
-    means = means[[*series_keys(table)[:-1], "level_db", "polarity", "time_ms", "voltage_uv"]]
-    means = means.reset_index(drop=True)
+    names = [*series_keys(table)[:-1], "level_db", "polarity", "time_ms", "voltage_uv"]
+    means = means[names].reset_index(drop=True)
     means.attrs = table.attrs
     return means
 
@@ -127,10 +124,6 @@ def on_grid(grid_ms: np.ndarray, samples: Samples) -> np.ndarray:
     return np.where(inside, np.interp(grid_ms, time_ms, voltage_uv), np.nan)
 
 
-def _array(grid_ms: np.ndarray, samples: list[Samples], numbers: np.ndarray) -> np.ndarray:
-    return np.array([[on_grid(grid_ms, samples[at]) for at in some] for some in numbers])
-
-
 def blocks_of(labels: pd.DataFrame, samples: list[Samples]) -> Iterator[xr.Dataset]:
     """The traces in `labels`, as arrays of series that share a clock and a number of levels.
 
@@ -150,10 +143,11 @@ def blocks_of(labels: pd.DataFrame, samples: list[Samples]) -> Iterator[xr.Datas
         time_ms = np.linspace(*grid)
         pieces = min(len(members), -(-len(members) * steps * time_ms.size // _BLOCK))
         for rows in np.array_split(np.array(members), pieces):
-            own = judged = _array(time_ms, samples, number[rows])
-            if paired:
-                opposite = _array(time_ms, samples, number[other[rows]])
-                judged = np.where(np.isnan(opposite), own, (own + opposite) / 2)
+            own, opposite = (
+                np.array([[on_grid(time_ms, samples[at]) for at in some] for some in number[side]])
+                for side in (rows, other[rows[:, : steps * paired]])
+            )
+            judged = np.where(np.isnan(opposite), own, (own + opposite) / 2) if paired else own
             first = labels.iloc[rows[:, 0]]
             cancelled = paired | (first.polarity == "alternating").to_numpy()
             yield xr.Dataset(

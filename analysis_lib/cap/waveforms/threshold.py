@@ -16,11 +16,10 @@ __all__ = ["thresholds"]
 
 HIDDEN = "an artefact or microphonic may hide a weaker response"
 AT_OR_BELOW = "threshold at or below the lowest level"
-CAP_CRITERION_UV = 10
+_CAP_CRITERION_UV = 10
 _WIDEST_DB = 21  # for the step below a threshold, and for the rest of its interval: 20, rounded
 _NUMBERS = ["threshold_db", "threshold_db_low", "threshold_db_high", "criterion_db"]
 _NUMBERS += ["latency_slope_us_per_db", "largest_n1_uv"]
-
 
 Series = dict[str, np.ndarray]  # columns of the results, by rising level
 
@@ -53,11 +52,8 @@ def _threshold(series: Series) -> tuple[Row, np.ndarray]:
     if covered[run[0] - 1]:
         return {"status": HIDDEN, "threshold_db_high": high_db}, levels[run]
     low_db = _below(levels[: run[0]], chance[: run[0]])
-    row = {
-        "status": "ok",
-        "threshold_db_high": high_db,
-        "threshold_db_low": np.fmax(low_db, levels[0]),
-    }
+    row = {"status": "ok", "threshold_db_high": high_db}
+    row["threshold_db_low"] = np.fmax(low_db, levels[0])
     if math.isnan(low_db):
         row["note"] = "the lowest level may hold a response too"
     elif run.size == 1:
@@ -73,18 +69,16 @@ def _below(levels: np.ndarray, chance: np.ndarray) -> float:
     return max(levels[chance <= 0.025], default=math.nan)
 
 
-def _growth(
-    levels: np.ndarray, sizes: np.ndarray, latencies: np.ndarray, criterion_uv: float
-) -> Row:
+def _growth(levels: np.ndarray, sizes: np.ndarray, latencies: np.ndarray, size_uv: float) -> Row:
     row: Row = {}
     if (timed := np.isfinite(latencies)).sum() >= 3:
         centred = levels[timed] - levels[timed].mean()
         row["latency_slope_us_per_db"] = 1000 * (centred @ latencies[timed]) / (centred @ centred)
     levels, sizes = levels[sizes > 0], sizes[sizes > 0]
-    under = np.flatnonzero(sizes < criterion_uv)
+    under = np.flatnonzero(sizes < size_uv)
     if under.size and under[-1] + 1 < sizes.size:
         pair = slice(under[-1], under[-1] + 2)
-        row["criterion_db"] = np.interp(np.log(criterion_uv), np.log(sizes[pair]), levels[pair])
+        row["criterion_db"] = np.interp(np.log(size_uv), np.log(sizes[pair]), levels[pair])
     return row | {"largest_n1_uv": max(sizes, default=math.nan)}
 
 
@@ -110,13 +104,12 @@ def thresholds(
     wanted = by_hand.matched(corrections, results)
     numbers = ["level_db", "n1_amplitude_uv", "n1_latency_ms", "response", "response_probability"]
     columns = {name: results[name].to_numpy(dtype=float, na_value=np.nan) for name in numbers}
-    columns |= {
-        name: results[name].to_numpy() for name in [*keys, "status", "corrected", "brainstem"]
-    }
+    columns |= {name: results[name].to_numpy() for name in [*keys, "status", "corrected"]}
+    columns["brainstem"] = np.broadcast_to(results.get("brainstem", False), len(results))
     columns["doubted"] = results.status.astype(str).str.startswith(DOUBTED).to_numpy()
-    number = results.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
-    order = np.lexsort((columns["level_db"], number))
-    for own in np.split(order, np.flatnonzero(np.diff(number[order])) + 1) if order.size else []:
+    groups = results.groupby(keys, sort=False, dropna=False, observed=True).ngroup()
+    for members in groups.groupby(groups.to_numpy()).indices.values():
+        own = members[np.argsort(columns["level_db"][members])]
         series = {name: column[own] for name, column in columns.items()}
         named, levels = {name: series[name][0] for name in keys}, series["level_db"]
         row, heard_db = _threshold(series)
@@ -127,7 +120,7 @@ def thresholds(
         heard = (levels[:, None] == heard_db).any(axis=1)
         kept = heard & ~series["doubted"]
         sizes, latencies = series["n1_amplitude_uv"], series["n1_latency_ms"]
-        usual_uv = math.nan if series["brainstem"][0] else CAP_CRITERION_UV
+        usual_uv = math.nan if series["brainstem"][0] else _CAP_CRITERION_UV
         row |= _growth(levels[kept], sizes[kept], latencies[kept], criterion_uv or usual_uv)
         if doubted := heard.sum() - kept.sum():
             left_out = f"N1 is doubted at {doubted} of {heard.sum()} levels, and left out there"
