@@ -59,15 +59,16 @@ def infer(
     weight = weight / np.maximum(weight.sum(axis=1, keepdims=True), 1)
     count = np.sqrt(np.bincount(ear)[ear]).clip(max=2)  # an ear's series share its shape
 
-    def polled(own: np.ndarray) -> pd.Series:
-        return count * pd.Series(own).groupby(ear).transform("mean")
+    def polled(own: np.ndarray, weights: np.ndarray) -> pd.Series:
+        votes = own + np.vecdot(own[others], weights)
+        return count * pd.Series(votes).groupby(ear).transform("mean")
 
     def with_prior(votes: pd.Series, peers: list[np.ndarray], most: float, custom: Any) -> Any:
         n = votes.groupby(peers).transform("size") - votes.groupby([rig, ear]).transform("size")
         trust, usual = n / (n + 5), votes.groupby(peers).transform("mean").clip(-1, 1)
         return (votes + trust * most * usual + (1 - trust) * custom).to_numpy()
 
-    brevity = with_prior(polled(_brevity(templates)), [rig], 0.8, -0.1)
+    brevity = with_prior(polled(_brevity(templates), weight), [rig], 0.8, -0.1)
     is_cap = brevity > _SAID[inverted]
     place, edge = _first_edge(templates, np.where(is_cap, 0.45, 0.3)[:, None])
     since_ms = STEP_MS * (np.arange(templates.shape[1]) - place[:, None])
@@ -80,7 +81,7 @@ def infer(
     just_before = (since_ms > -2) & (since_ms < -0.7)
     restless = 2 + 3 * filters.rms(filters.centred(templates, just_before), just_before)
     own = clarity * np.sign(edge) * np.tanh(leaves / (0.06 + restless / (np.abs(edge) + TINY)))
-    votes = polled(own + (own[others] * weight * signs).sum(axis=1))
+    votes = polled(own, weight * signs)
     upward = with_prior(votes, [rig, is_cap], 1.3, np.where(is_cap, -_CUSTOM, _CUSTOM))
     is_cap |= (upward < -TOLD) & (brevity > _SAID[False])
     return is_cap, np.where(votes * np.sign(upward) < -2 * TOLD, 0, upward)  # it may be swapped
