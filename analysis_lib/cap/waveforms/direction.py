@@ -21,7 +21,7 @@ _LEAD = 0.16  # real wave Is give 0.3, and a filter's ringing 0.1
 _LEAD_IN_CAP = 0.3, 0.48  # a trough; and a peak, which is more often a summating potential
 
 
-def _first_edge(templates: np.ndarray, upward: np.ndarray | float) -> tuple[np.ndarray, ...]:
+def _first_edge(templates: np.ndarray, upward: float) -> tuple[np.ndarray, ...]:
     """Where the first steep edge lies, and how far the trace rises in the 0.5 ms around it.
 
     It must be 0.3 of the next edge or, if it rises, the share `upward`.
@@ -33,6 +33,21 @@ def _first_edge(templates: np.ndarray, upward: np.ndarray | float) -> tuple[np.n
     steep = filters.summits(sizes) & (sizes > least) & (sizes > share * ahead(sizes, steps(0.8)))
     place = np.where(steep.any(axis=1), steep.argmax(axis=1), sizes.argmax(axis=1))
     return place, at(edges, place)
+
+
+def _starts_upward(templates: np.ndarray, is_cap: bool) -> np.ndarray:
+    """Each template's own evidence, from −1 to 1, if it is a response of that kind."""
+    place, edge = _first_edge(templates, 0.45 if is_cap else 0.3)
+    since_ms = STEP_MS * (np.arange(templates.shape[1]) - place[:, None])
+    before = (since_ms > -3) & (since_ms <= np.maximum(-1, since_ms[:, :1]))
+    before |= is_cap  # a CAP can start at once, and leaves most of the record at rest
+    lead = (filters.median(templates, before) - at(templates, place - steps(0.25))) / (edge + TINY)
+    leaves = (np.where(edge > 0, *_LEAD_IN_CAP) if is_cap else _LEAD) - lead
+    clarity = np.clip(np.abs(edge) / (_STEEP - 1) - 1, 0, 1)
+    # The more the trace swings before the edge, the less its start says.
+    just_before = (since_ms > -2) & (since_ms < -0.7)
+    restless = 2 + 3 * filters.rms(filters.centred(templates, just_before), just_before)
+    return clarity * np.sign(edge) * np.tanh(leaves / (0.06 + restless / (np.abs(edge) + TINY)))
 
 
 def _brevity(templates: np.ndarray) -> np.ndarray:
@@ -68,19 +83,11 @@ def infer(
         trust, usual = n / (n + 5), votes.groupby(peers).transform("mean").clip(-1, 1)
         return (votes + trust * most * usual + (1 - trust) * custom).to_numpy()
 
-    brevity = with_prior(polled(_brevity(templates), weight), [rig], 0.8, -0.1)
+    brief = _brevity(templates)  # a CAP resembles waves I and II: only its doubt is left to others
+    brevity = with_prior(polled(brief, weight * (1 - brief**2)[:, None]), [rig], 0.8, -0.1)
     is_cap = brevity > _SAID[inverted]
-    place, edge = _first_edge(templates, np.where(is_cap, 0.45, 0.3)[:, None])
-    since_ms = STEP_MS * (np.arange(templates.shape[1]) - place[:, None])
-    before = (since_ms > -3) & (since_ms <= np.maximum(-1, since_ms[:, :1]))
-    before |= is_cap[:, None]  # a CAP can start at once, and leaves most of the record at rest
-    lead = (filters.median(templates, before) - at(templates, place - steps(0.25))) / (edge + TINY)
-    leaves = np.where(is_cap, np.where(edge > 0, *_LEAD_IN_CAP), _LEAD) - lead
-    clarity = np.clip(np.abs(edge) / (_STEEP - 1) - 1, 0, 1)
-    # The more the trace swings before the edge, the less its start says.
-    just_before = (since_ms > -2) & (since_ms < -0.7)
-    restless = 2 + 3 * filters.rms(filters.centred(templates, just_before), just_before)
-    own = clarity * np.sign(edge) * np.tanh(leaves / (0.06 + restless / (np.abs(edge) + TINY)))
+    chance = np.clip((1 + brevity) / 2, 0, 1)  # of a CAP: the two kinds can read one start apart
+    own = chance * _starts_upward(templates, True) + (1 - chance) * _starts_upward(templates, False)
     votes = polled(own, weight * signs)
     upward = with_prior(votes, [rig, is_cap], 1.3, np.where(is_cap, -_CUSTOM, _CUSTOM))
     is_cap |= (upward < -TOLD) & (brevity > _SAID[False])
