@@ -89,6 +89,6 @@ def infer(
     chance = np.clip((1 + brevity) / 2, 0, 1)  # of a CAP: the two kinds can read one start apart
     own = chance * _starts_upward(templates, True) + (1 - chance) * _starts_upward(templates, False)
     votes = polled(own, weight * signs)
-    upward = with_prior(votes, [rig, is_cap], 1.3, np.where(is_cap, -_CUSTOM, _CUSTOM))
+    upward = with_prior(votes, [rig, is_cap], 1.3, _CUSTOM * (1 - 2 * chance))
     is_cap |= (upward < -TOLD) & (brevity > _SAID[False])
     return is_cap, np.where(votes * np.sign(upward) < -2 * TOLD, 0, upward)  # it may be swapped

@@ -8,7 +8,7 @@ from analysis_lib import readers
 from analysis_lib.cap import waveforms
 from analysis_lib.cap.unit_response import fit_unit_response
 from analysis_lib.errors import InputError
-from analysis_lib.recordings import deloche
+from analysis_lib.recordings import deloche, parida_heinz
 
 
 def epl(recordings_dir, name):
@@ -52,6 +52,14 @@ def test_every_chinchilla_average_despite_its_delay_and_microphonic(recordings_d
         assert picks.n1_amplitude_uv == pytest.approx(trace[:250].mean() - trace.min(), rel=0.12)
         assert picks.n2_latency_ms - picks.n1_latency_ms == pytest.approx(0.9, abs=0.1)
         assert waveforms.pick(time_ms[:270], trace[:270]).status == "no response"
+
+
+def test_a_brief_brainstem_response_among_others_is_no_cap_upside_down(recordings_dir):
+    waves = parida_heinz.brainstem_responses(recordings_dir / "parida_heinz_2022_abr")
+    for _, one_sound in waves.groupby("freq_khz", dropna=False):
+        ok = waveforms.measure(one_sound).query("status == 'ok'")
+        assert ok.fibre.nunique() >= 4
+        assert ok.brainstem.all() and ok.inverted.all()
 
 
 def test_the_chinchilla_means_match_the_files_own(recordings_dir):
