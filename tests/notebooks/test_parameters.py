@@ -12,9 +12,10 @@ import itertools
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from analysis_lib import recordings
+from analysis_lib import paths, recordings
 from analysis_lib.errors import InputError
 from analysis_lib.report import Report
 from analysis_lib.runner import catalogue
@@ -47,7 +48,7 @@ def cell_outputs(notebook, values):
 def ignored(notebook):
     """The parameters whose suggested value changes nothing."""
     # These are tested below, in tests/parallel, and in tests/notebooks/test_study.py.
-    exempt = ("data_path", "columns", "jobs", "scheduler")
+    exempt = ("data_path", "columns", "jobs", "scheduler", "unattenuated_db")
     exempt += ("study_path", "group_by", "reference_group", "data_basis", "stamp")
     exempt += ("polarities", "corrections_path")  # need files: see tests/analyses
     tried = {k: p for k, p in notebook.parameters.items() if k not in exempt}
@@ -106,6 +107,22 @@ def test_jobs_reaches_the_workers(notebook):
     """It must change no result, so only a value that is refused shows that it arrives."""
     with pytest.raises(InputError, match="jobs must"):
         list(cell_outputs(notebook, {"jobs": 0}))
+
+
+@pytest.mark.parametrize(
+    "notebook",
+    [nb for nb in catalogue.shipped() if "unattenuated_db" in nb.parameters],
+    ids=lambda nb: nb.name,
+)
+def test_attenuations_give_what_their_levels_give(notebook):
+    levels = pd.read_csv(paths.example(f"{notebook.name}.csv"), comment="#")
+    by_attenuation = levels.eval("attenuation_db = 100 - level_db").drop(columns="level_db")
+    values, tables = {"data_path": "ears.csv", "audiogram": [[6, 20, 30]]}, []
+    for table, more in ((levels, {}), (by_attenuation, {"unattenuated_db": 100})):
+        table.to_csv("ears.csv", index=False)
+        shown = "".join(cell_outputs(notebook, values | more))
+        tables.append([line for line in shown.splitlines() if line[:1].isdigit() and "," in line])
+    assert tables[0] and tables[0] == tables[1]
 
 
 def test_an_ignored_parameter_is_found(tmp_path):

@@ -161,7 +161,8 @@ def test_ramps_are_left_out_and_opposite_polarities_add():
         trial, spike_ms = refractory.spike_trains(drive, dt_ms=0.01, n_trials=1000, rng=rng)
         tone = {"polarity": polarity, "rise_ms": rise_ms, "duration_ms": 100, "freq_khz": 0.5}
         parts.append(pd.DataFrame({"trial": trial, "time_ms": spike_ms, "level_db": 50, **tone}))
-    row = pl.fit_levels(pl.histograms(readers.read_spikes(pd.concat(parts)))).iloc[0]
+    spikes = readers.read_spikes(pd.concat(parts), n_trials=1000)
+    row = pl.fit_levels(pl.histograms(spikes)).iloc[0]
     found = row.alpha_per_pa * PEAK_PA, row.mean_rate_per_s
     assert found == pytest.approx((2, 30 * special.i0(2)), rel=0.04)
 

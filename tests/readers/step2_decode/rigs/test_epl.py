@@ -60,7 +60,7 @@ def test_blank_control_and_repeated_traces(write):
     )
     assert set(frame["level_db"]) == {60}
     assert set(frame["voltage_uv"]) == {2}
-    for sentence in ("1 control trace", "1 blank trace", "averaged 1 repeat"):
+    for sentence in ("1 control trace", "1 blank trace", "averaged the repeats"):
         assert sentence in notes(frame)
 
 
