@@ -196,9 +196,10 @@ def _run(tasks: Sequence[Callable[[], Any]], sizes: Sequence[int], unit: str) ->
     return [done[number] for number in range(len(tasks))]
 
 
-def each(function: Callable[..., Any], pieces: Sequence[Any], *options: Any) -> list[Any]:
-    """`function(piece, *options)` for pieces of work that are already cut to size, in order."""
-    return _run([partial(function, one, *options) for one in pieces], [1] * len(pieces), "piece")
+def each(function: Callable[..., Any], blocks: Sequence[Any], dim: str, *options: Any) -> list[Any]:
+    """`function(block, *options)` for datasets that were cut along `dim`, in order."""
+    tasks = [partial(function, block, *options) for block in blocks]
+    return _run(tasks, [block.sizes[dim] for block in blocks], dim)
 
 
 def by_fibre(

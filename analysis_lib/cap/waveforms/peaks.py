@@ -56,9 +56,9 @@ def measured(
     faults = pd.Series([fault(one) for one in samples], dtype=str)
     found = pd.DataFrame()
     if blocks := list(layout.blocks_of(labels[faults == ""], samples)):
-        blocks = parallel.each(response.judged, blocks, rules.highpass_khz)
+        blocks = parallel.each(response.judged, blocks, "series", rules.highpass_khz)
         blocks = first_wave.located(blocks, rules.window_ms, rules.inverted, ears)
-        found = pd.concat(parallel.each(rows.rows, blocks, *rules[1:]))
+        found = pd.concat(parallel.each(rows.rows, blocks, "series", *rules[1:]))
     found = found.reindex(index=labels.index, columns=[*_TYPES, *_FLAGS])
     found["status"] = faults.where(faults != "", found.status)
     found["note"] = found.note.astype(object).where(faults == "", "")

@@ -89,6 +89,12 @@ def test_a_folder_of_two_rigs_and_two_kinds_of_response(rng):
     assert kinds.to_numpy().tolist() == [[1, 1], [1, 1], [0, 0], [1, 0]]
 
 
+@pytest.mark.parametrize("count", [3, 100])
+def test_progress_shows_for_a_large_study_only(count, rng, capsys):
+    waveforms.measure(group(rng, "a", count))
+    assert (f"{count}/{count}" in capsys.readouterr().err) == (count == 100)
+
+
 def test_one_ear_with_swapped_electrodes_is_not_measured_like_the_rest(rng):
     found = measured(group(rng, "a", 10), group(rng, "b", 1, -BRAINSTEM))
     assert found.ok.all() and found.error_ms.abs().max() < 0.15
