@@ -72,10 +72,11 @@ def read_spikes(
     how long after the onset a trial was recorded, and `resolution_ms` the step of a clock that
     single precision has made coarse.
 
-    `source` may also be a pair of pynapple's `(TsGroup, IntervalSet)`, or a list with a neo
-    `SpikeTrain` or an array for each trial. The stimulus comes from their metadata or annotations,
-    or from constants, which may then have a value for each trial: `level_db=[20, 20, 40]`. Plain
-    arrays count from the onset, in the unit that `columns={"time_s": "time"}` gives.
+    `source` may also be a pair of pynapple's `(TsGroup, IntervalSet)`, what its `compute_perievent`
+    returns, or a list with a neo `SpikeTrain` or an array for each trial. The stimulus comes from
+    their metadata or annotations, or from constants, which may then have a value for each trial:
+    `level_db=[20, 20, 40]`. Plain arrays count from the onset, in the unit that
+    `columns={"time_s": "time"}` gives.
     """
     layout = schema.SPIKES
     if not needs_duration:

@@ -145,7 +145,7 @@ class Reading:
     def frames(self, source: Source, *, limit_total: bool) -> Iterator[tuple[str, pd.DataFrame]]:
         """Each file's name and its checked, sorted rows. Without `limit_total`, the limit on rows
         holds for each file alone. Rigs' files are put aside in `recordings`."""
-        n_rows = 0
+        n_rows, conflicts, stand_ins = 0, dict[str, Question](), dict[str, set[str]]()
         for raw, stem, file in self.decoded(source, self.table.kind):
             name, frame = raw.name, None
             with self.sparing(name):
@@ -158,13 +158,21 @@ class Reading:
                 else:
                     frame = self._frame(raw, stem, file)
                     n_rows += len(frame) if limit_total else 0
-                self.file_notes[name] = raw.notes
+                self.file_notes[name], stand_ins[name] = raw.notes, raw.stand_ins
+            conflicts = raw.conflicts | conflicts
             if name in self.left_out and not kinds.has_observations(raw, self.renames):
                 self.strays.add(name)
             limits.check_rows(f"The data up to {name}", n_rows)
             if frame is not None:
                 yield name, frame
             del frame
+        for column, question in conflicts.items():  # unless other files cannot do without it
+            lacking = [name for name, own in stand_ins.items() if column in own]
+            if not lacking or column not in self.needed:
+                raise question
+            self.notes.append(
+                f"The parameter {column} is used for {listed(lacking)}. Other files have their own."
+            )
         if not self.file_notes:
             raise self.nothing_read()
 
@@ -175,7 +183,7 @@ class Reading:
             raw.note(
                 "read the mean of both polarities; the parameter polarities='apart' gives each."
             )
-        if any(trace.attenuated for trace in traces) and "level_db" not in self.given:
+        if any(trace.attenuated for trace in traces) and self.options.unattenuated_db is not None:
             raw.note(levels.BY_ATTENUATION)
         traces = levels.completed(raw, traces, self.given, self.options.unattenuated_db)
         self.recordings.append(study.Entry(file, raw, traces))
@@ -186,7 +194,8 @@ class Reading:
         table, renames = self.table, self.renames
         from_file = [name for name in self.needed if name not in self.given]
         attenuation = None
-        if table.kind == "waveforms" and "level_db" in from_file:
+        by_attenuation = "level_db" in from_file or self.options.unattenuated_db is not None
+        if table.kind == "waveforms" and by_attenuation:
             attenuation = levels.attenuation_column(raw, renames)
             renames = renames | ({"level_db": ("db", (attenuation,))} if attenuation else {})
         named = step3_name.name(raw, table, renames, from_file)

@@ -99,6 +99,43 @@ def test_a_reader_asks_about_clusters_so_that_no_analysis_pools_them():
     assert rates(spikes) == [rate for seed in range(3) for rate in truth(trains(seed))]
 
 
+@pytest.mark.parametrize(
+    "handled",
+    [
+        pd.DataFrame.copy,
+        lambda table: table[table.trial < 10],
+        lambda table: table.sample(frac=1, random_state=0),
+        lambda table: table.set_index("cluster_id"),
+        lambda table: pd.concat(
+            readers.read_spikes(own, **GIVEN) for _, own in table.groupby("cluster_id")
+        ),
+    ],
+    ids=["copied", "filtered", "shuffled", "indexed", "read apart and joined"],
+)
+def test_a_frame_of_clusters_is_asked_about_however_it_was_handled(handled):
+    table = pd.concat([long(trains(seed), cluster_id=seed) for seed in range(3)])
+    with pytest.raises(InputError, match="tell apart|another fibre"):
+        rates(handled(table))
+
+
+def test_session_onsets_are_not_taken_from_times_that_count_from_them():
+    table = long(times := trains())
+    table["tone_at"] = 0.1 * table.trial + 2 * (table.level_db > 20)
+    with pytest.raises(InputError, match='clock.*"onset_s": null'):
+        rates(table, columns={"onset_s": "tone_at"})
+    assert rates(table, columns={"onset_s": None}) == truth(times)
+    table["time_ms"] += 1e3 * table.tone_at
+    assert rates(table, columns={"onset_s": "tone_at"}) == truth(times)
+
+
+def test_a_parameter_is_for_the_files_that_lack_its_column(tmp_path):
+    table = long(times := trains())
+    table.to_csv(tmp_path / "a.csv", index=False)
+    table[table.level_db == 60].drop(columns="level_db").to_csv(tmp_path / "b.csv", index=False)
+    assert "parameter level_db" in readers.read_spikes(tmp_path, **GIVEN).attrs["left_out"]["b.csv"]
+    assert rates(tmp_path, level_db=60) == [*truth(times), truth(times)[1]]
+
+
 def test_times_that_only_look_like_a_sessions_clock_can_be_vouched_for():
     table = pd.DataFrame({"trial": range(8), "level_db": 60, "time_ms": np.arange(8) * 20 + 250.0})
     with pytest.raises(InputError, match='"onset_s": null'):

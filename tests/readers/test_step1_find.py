@@ -110,7 +110,8 @@ def test_a_file_that_a_parameter_would_settle_is_asked_about(write, tmp_path, re
     write("trial,level_db,time_ms,duration_ms\n1,60,5,100\n", "a.csv")
     write("trial,level_db,time_ms\n1,60,5\n", "b.csv")
     assert "parameter duration_ms" in refusal(read_spikes, tmp_path)
-    assert "selects no rows" in refusal(read_spikes, tmp_path, duration_ms=50)
+    assert read_spikes(tmp_path, duration_ms=50)["duration_ms"].tolist() == [100, 50]
+    assert "selects no rows" in refusal(read_spikes, tmp_path, duration_ms=50, level_db=40)
     assert fibres(read_spikes(tmp_path, duration_ms=100)) == ["a", "b"]
 
 

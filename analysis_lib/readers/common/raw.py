@@ -68,6 +68,9 @@ class RawTable:
     origins_s: np.ndarray | None = None  # for each row, its time 0 on a session's clock
     # {(fibre, header): value} of columns such as `animal`, on which other files must agree.
     sources: dict[tuple[str, str], str] = field(default_factory=dict)
+    # The constants that stood in for a column, and those that a column contradicts.
+    stand_ins: set[str] = field(default_factory=set)
+    conflicts: dict[str, Question] = field(default_factory=dict)
 
     def found_in(self, position: int, fibres: pd.Series, cells: pd.Series) -> None:
         firsts = cells.groupby(fibres.array, observed=True).first().dropna()

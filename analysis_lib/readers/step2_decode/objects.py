@@ -21,6 +21,15 @@ from analysis_lib.readers.step2_decode import session
 from analysis_lib.readers.step2_decode.session import Columns, clock
 
 _UNITS = {"ms": "ms", "s": "s", "khz": "kHz"}  # the end of a column's name, as neo spells it
+_EVENTS = ("events", "ref_times")  # the metadata of compute_perievent, in new and older pynapple
+_LOST_EVENTS = (
+    "Unless it is given epochs, compute_perievent may leave out the events before the first spike "
+    "and after the last."
+)
+_AS_PAIR = (
+    "Give units and their trials, on one clock, as a pair: (TsGroup, IntervalSet). Give what "
+    "compute_perievent returns alone, and any other TsGroup of trials as list(group.values())."
+)
 
 
 def _is(value: object, *classes: str) -> bool:
@@ -34,6 +43,8 @@ def is_array(value: object) -> bool:
 def holds_spikes(source: object) -> bool:
     if isinstance(source, np.ndarray) and source.dtype == object and source.ndim == 1:
         source = list(source)  # as scipy loads a MATLAB cell array
+    if isinstance(source, dict):
+        return any(_is(item, "TsGroup", "Ts") for item in source.values())
     if isinstance(source, list | tuple):
         return not any(isinstance(item, str | os.PathLike) for item in source)
     return _is(source, "TsGroup", "Ts", "SpikeTrainList", "SpikeTrain")
@@ -57,7 +68,7 @@ def _plain(key: str, value: Any) -> tuple[str, Any]:
         raise InputError(f"{key} cannot be in {value.dimensionality}.") from None
 
 
-def _with(own: Columns, per_trial: Mapping[str, Any], n_trials: int) -> Columns:
+def _with(own: Columns, per_trial: Mapping[str, Any], n_trials: int, hint: str = "") -> Columns:
     """The trials' own columns, and the arguments that have a value for each trial."""
     columns = dict(own)
     for key, values in per_trial.items():
@@ -73,7 +84,7 @@ def _with(own: Columns, per_trial: Mapping[str, Any], n_trials: int) -> Columns:
         if np.shape(values) not in ((), (n_trials,)):
             raise InputError(
                 f"{key} has {counted(np.size(values), 'value')} for {counted(n_trials, 'trial')}. "
-                "Give one value, or one for each trial."
+                f"Give one value, or one for each trial. {hint}".strip()
             )
         columns[key] = pd.Series(list(np.broadcast_to(values, n_trials))).to_numpy()
     return columns
@@ -101,6 +112,9 @@ def _from_pynapple(
     for begins, ends in ((start, stop), (support := np.array(support)).T):
         touch = np.abs(begins[1:] - ends[:-1] - 1e-6) < 2 * clock.TICK_S
         ends[:-1][touch] = begins[1:][touch]
+    has_onset = "onset_s" in {*renames, *named_columns([*_metadata(epochs), *per_trial], renames)}
+    if len(start) == 1 and start[0] < 0 and not has_onset:
+        raise InputError(f"The one interval looks like a window around events at 0. {_AS_PAIR}")
     trials = _with(_metadata(epochs), per_trial, len(start))
     trials |= {"id": np.arange(len(start)), "start_time": start, "stop_time": stop}
     # Unless it was given one, pynapple takes the first and last spikes for the time support.
@@ -159,7 +173,52 @@ def _rows(name: str, times_ms: list[np.ndarray], columns: Columns) -> RawTable:
     item = np.repeat(np.arange(len(times_ms)), [times.size for times in times_ms])
     frame = pd.DataFrame({key: values[item] for key, values in columns.items()})
     raw = from_frame(name, frame.assign(time_ms=np.concatenate(times_ms)), first_row=0)
-    raw.own_columns, raw.every_trial = ("time_ms", "onset_s"), True
+    raw.own_columns, raw.every_trial = ("time_ms",), True
+    return raw
+
+
+def _timed(
+    name: str,
+    times_ms: list[np.ndarray],
+    columns: Columns,
+    recorded_s: np.ndarray,
+    step_ms: np.ndarray,
+    renames: Renames,
+    given: Mapping[str, object],
+) -> RawTable:
+    """As `_rows`, for trials that say how long they were recorded."""
+    notes: list[str] = []
+    duration_s = session.durations_s({"id": recorded_s} | columns, renames, given)
+    extras = clock.extras(notes, recorded_s, duration_s, step_ms)
+    said = {*named_columns(columns, renames), *given}
+    raw = _rows(name, times_ms, columns | {k: extras[k] for k in extras.keys() - said})
+    raw.notes = notes
+    return raw
+
+
+def _is_perievent(item: Any) -> bool:
+    said = _metadata(item) if _is(item, "TsGroup") else {}
+    return any(said[key].dtype.kind == "f" for key in _EVENTS if key in said)
+
+
+def _from_perievent(
+    groups: Mapping[Any, Any], renames: Renames, given: Mapping[str, object], per_trial: Mapping
+) -> RawTable:
+    """Each group is one unit, and its members are the trials. A lone group has the key None."""
+    tables, times_ms, stops_s = [], [], []
+    for unit, group in groups.items():
+        if not len(group):
+            raise InputError(f"The peri-event group has no trial. {_LOST_EVENTS}")
+        own = {key: values for key, values in _metadata(group).items() if key not in _EVENTS}
+        own = _with(own, per_trial, len(group), _LOST_EVENTS)
+        labels = {"trial": np.array(group.keys())} | ({} if unit is None else {"fibre": str(unit)})
+        said = named_columns(own, renames)
+        tables.append(pd.DataFrame(own | {k: v for k, v in labels.items() if k not in said}))
+        times_ms += [np.round(np.asarray(trial.t) * 1e3, 6) + 0.0 for trial in group.values()]
+        stops_s += [group.time_support.end[-1]] * len(group)
+    columns = {str(key): column.to_numpy() for key, column in pd.concat(tables).items()}
+    raw = _timed("TsGroup", times_ms, columns, np.array(stops_s), np.zeros(1), renames, given)
+    raw.note(f"each member is a trial, with its event at 0. {_LOST_EVENTS}")
     return raw
 
 
@@ -177,7 +236,10 @@ def _from_neo(
             raise InputError(f"The annotation {key!r} has no unit. Give it one, as t_start has.")
         onsets, origin = columns.pop(key).astype(float) * TIME[unit], f"the annotation {key!r}"
         if not ((onsets >= start - 1e-6) & (onsets < stop)).all():
-            raise InputError(f"Each train's {key!r} must lie between its t_start and its t_stop.")
+            raise InputError(
+                f"Each train's {key!r} must lie between its t_start and its t_stop. If the times "
+                'already count from it, give the parameter columns: {"onset_s": null}.'
+            )
     elif (start <= 0).all() or is_denied("onset_s", renames):
         onsets, origin = np.zeros(len(trains)), "0"
     else:
@@ -194,12 +256,11 @@ def _from_neo(
     scale = np.array([_in("ms", train.units) for train in trains])
     stored = np.concatenate([train.magnitude for train in trains])
     step_ms = clock.single_step_ms(stored, stop / scale) / 1e3 * scale
-    notes = [f"times count from {origin}."]
-    duration_s = session.durations_s({"id": start} | columns, renames, given)
-    extras = clock.extras(notes, (stop - onsets) / 1e3, duration_s, step_ms)
-    said = {*named_columns(columns, renames), *given}
-    raw = _rows("SpikeTrains", times_ms, columns | {k: extras[k] for k in extras.keys() - said})
-    raw.notes = notes
+    raw = _timed("SpikeTrains", times_ms, columns, (stop - onsets) / 1e3, step_ms, renames, given)
+    raw.own_columns += ("onset_s",)
+    of_spikes = np.repeat(onsets, [len(train) for train in trains])
+    clock.check_onsets(raw, np.concatenate(times_ms) + of_spikes, of_spikes)
+    raw.notes.insert(0, f"times count from {origin}.")
     return raw
 
 
@@ -233,11 +294,23 @@ def decode(
     source: Any, renames: Renames, given: Mapping[str, object], per_trial: Mapping[str, Any]
 ) -> RawTable:
     """`given` are the reader's single constants, and `per_trial` those that are arrays."""
-    items = [source] if _is(source, "TsGroup", "Ts", "SpikeTrain") else list(source)
-    if len(items) == 2 and _is(items[0], "TsGroup", "Ts", "Tsd") and _is(items[1], "IntervalSet"):
-        return _from_pynapple(items[0], items[1], renames, given, per_trial)
-    if _is(source, "Ts") or any(_is(item, "TsGroup", "IntervalSet") for item in items):
-        raise InputError("Give the spikes and their trials as a pair: (TsGroup, IntervalSet).")
+    items = [source] if _is(source, "TsGroup", "Ts", "SpikeTrain", "dict") else list(source)
+    is_pair = len(items) == 2 and _is(items[1], "IntervalSet")
+    spikes = items[0] if is_pair else source
+    groups = spikes if isinstance(spikes, dict) else {None: spikes}
+    if groups and all(map(_is_perievent, groups.values())):
+        if is_pair and not (len(window := items[1]) == 1 and window.start[0] <= 0 < window.end[0]):
+            raise InputError(
+                "A peri-event group is already cut into trials. Give it alone, and each stimulus "
+                "with a value for each trial, as in level_db=[20, 20, 40]."
+            )
+        if is_pair:
+            groups = {k: g.restrict(g.time_support.intersect(window)) for k, g in groups.items()}
+        return _from_perievent(groups, renames, given, per_trial)
+    if is_pair and _is(spikes, "TsGroup", "Ts", "Tsd"):
+        return _from_pynapple(spikes, items[1], renames, given, per_trial)
+    if _is(source, "Ts", "dict") or any(_is(item, "TsGroup", "IntervalSet") for item in items):
+        raise InputError(_AS_PAIR)
     if not items:
         raise InputError("The list is empty. Give an array of spike times for each trial.")
     if all(trains := [_is(item, "SpikeTrain") for item in items]):

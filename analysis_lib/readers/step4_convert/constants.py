@@ -55,18 +55,20 @@ def parse(given: Mapping[str, object], table: Table, notes: list[str]) -> Consta
 
 
 def apply(raw: RawTable, frame: pd.DataFrame, table: Table, constants: Constants) -> None:
-    """Add each constant as a column, unless the file has that column and disagrees."""
+    """Add each constant as a column, unless the file has that column."""
     for name, value in constants.items():
         if name in frame:
             column = frame[name].dropna()
             same = column == value if isinstance(value, str) else np.isclose(column, value, 1e-6, 0)
             if not same.all():
                 at = np.argmin(same)
-                raise raw.question(
+                raw.conflicts[name] = raw.question(
                     f"{name} is {column.iloc[at]} here, but the parameter {name} is {value}. Leave "
                     "the parameter out: it stands in for a missing column, and selects no rows.",
                     column.index[at],
                 )
+                continue
             if name in table.may_be_empty + table.dropped_if_empty or len(column) == len(frame):
                 continue
+        raw.stand_ins.add(name)
         frame[name] = repeated(value, len(frame)) if isinstance(value, str) else value

@@ -9,6 +9,7 @@ from analysis_lib.readers.common.headers import squashed, words
 from analysis_lib.readers.common.ordering import groups
 from analysis_lib.readers.common.raw import RawTable, shown
 from analysis_lib.readers.common.schema import TIME
+from analysis_lib.readers.step2_decode.session import clock
 
 _ONSET = "onset delay pre prestim baseline start on cue trigger stim stimulus tone click sound"
 _NO_TIME = "level db spl freq hz khz id index duration dur"
@@ -20,6 +21,7 @@ def subtract(raw: RawTable, frame: pd.DataFrame) -> None:
     onsets_ms = frame.pop("onset_s") * 1e3
     if (unset := onsets_ms.isna() & frame["time_ms"].notna()).any():
         raise raw.error("the onset is empty. Fill the cell, or remove the row.", unset.idxmax())
+    clock.check_onsets(raw, frame["time_ms"].to_numpy(), onsets_ms.to_numpy())
     frame["time_ms"] = (frame["time_ms"] - onsets_ms).round(6) + 0.0
     if "recorded_ms" in frame:  # a sweep's length includes the delay within it
         frame["recorded_ms"] -= onsets_ms.where(onsets_ms < frame["recorded_ms"], 0)

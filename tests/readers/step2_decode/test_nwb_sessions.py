@@ -128,3 +128,63 @@ def test_spikes_in_single_precision_keep_their_rate_and_lose_their_phase(save):
     assert "steps of up to 0.49 ms" in notes(blurred)
     assert np.isnan(blurred.vector_strength.item())
     assert blurred.mean_rate_per_s.item() == pytest.approx(100)
+
+
+def responses(n_spikes, n_trials=40):
+    """Each trial's spike times in seconds from its start, at least 1 ms apart."""
+    rng = np.random.default_rng(0)
+    return [
+        np.sort(rng.choice(95, n_spikes, replace=False)) / 1e3 + rng.uniform(0.004, 0.005)
+        for _ in range(n_trials)
+    ]
+
+
+@pytest.fixture
+def session(save):
+    def session(*units, starts):
+        file = new()
+        for times in units:
+            file.add_unit(spike_times=times)
+        for start in starts:
+            file.add_trial(start, start + 0.3)
+        return save(file, times_ms=[], length_s=None)  # which adds a unit without spikes
+
+    return session
+
+
+@pytest.mark.parametrize("first_s", [0, 0.05, 100])
+@pytest.mark.parametrize(
+    ("n_spikes", "stored"),
+    [(12, np.array), (1, np.array), (12, np.sort), (2, np.sort), (12, lambda s: 1e3 * s)],
+    ids=["by trial", "sparse", "sorted", "sorted and sparse", "in ms"],
+)
+def test_times_from_each_trials_start_are_refused(session, refusal, first_s, n_spikes, stored):
+    starts, trials = first_s + 0.5 * np.arange(40), responses(n_spikes)
+    path = session(stored(np.concatenate(trials)), starts=starts)
+    assert "session's clock" in refusal(levels, path, level_db=60)
+    path = session(np.concatenate(trials + starts[:, None]), starts=starts)
+    results = input_output_curves.analyse(path, level_db=60, **TONE)["results"]
+    assert results.mean_rate_per_s[0] == pytest.approx(10 * n_spikes)
+
+
+def test_trials_that_all_start_at_0_are_refused(session, refusal):
+    path = session(np.concatenate(responses(3)), starts=np.zeros(40))
+    assert "session's clock" in refusal(levels, path, level_db=60)
+
+
+@pytest.mark.parametrize(
+    "fired",
+    [[0], [0, 1, 2], [7, 30], [39], range(39, -1, -1), np.arange(40).reshape(5, 8).T.ravel()],
+    ids=["lost at once", "lost early", "twice", "last", "backwards", "stored by stimulus"],
+)
+def test_a_unit_may_fire_in_any_trials_and_store_them_in_any_order(session, fired):
+    starts, trials = 0.5 * np.arange(40), responses(25)
+    path = session(np.concatenate([starts[i] + trials[i] for i in fired]), starts=starts)
+    frame = readers.read_spikes(path, level_db=60, **TONE).query("fibre == '0'")
+    assert frame.groupby("trial").time_ms.count().tolist() == [25 * (i in fired) for i in range(40)]
+
+
+def test_a_burst_of_noise_at_the_start_does_not_condemn_the_other_units(session):
+    starts = 0.5 * np.arange(40)
+    path = session(np.arange(50) * 2e-4, starts + 0.005, starts=starts)
+    assert readers.read_spikes(path, level_db=60, **TONE).time_ms.count() == 90

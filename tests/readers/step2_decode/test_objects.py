@@ -175,3 +175,69 @@ def test_masked_rows_and_an_array_of_arrays():
     for source in (masked, np.array(TRIALS_MS, dtype=object)):
         read = readers.read_spikes(source, columns=MS, level_db=LEVELS, duration_ms=100)
         np.testing.assert_array_equal(read.time_ms, EXPECTED.time_ms)
+
+
+def perievent(nap, spikes, window=(-0.02, 0.3)):
+    return nap.compute_perievent(spikes, nap.Ts(STARTS), window)
+
+
+@pytest.fixture
+def unit(nap):
+    return nap.Ts(on_one_clock(), time_support=nap.IntervalSet(0, 20))
+
+
+def test_a_perievent_group_is_the_trials_of_one_fibre(nap, unit):
+    group = perievent(nap, unit)
+    for source in (group, (group, group.time_support), (group, nap.IntervalSet(0, 1))):
+        assert check(source, level_db=LEVELS, duration_ms=100).fibre.nunique() == 1
+    group.set_info(level_db=LEVELS)
+    check(group, duration_ms=100)
+    results = input_output_curves.analyse(group, freq_khz=1, duration_ms=100)["results"]
+    assert results.mean_rate_per_s.tolist() == pytest.approx([10, 5])
+    short = readers.read_spikes(perievent(nap, unit, (0, 0.05)), level_db=20, duration_ms=100)
+    assert set(short.recorded_ms) == {50}
+
+
+def test_a_dict_of_perievent_groups_is_several_fibres(nap, unit, refusal):
+    silent = nap.Ts(np.array([15.0]), time_support=unit.time_support)
+    groups = perievent(nap, nap.TsGroup({3: unit, 7: silent}))
+    given = {"level_db": LEVELS, "duration_ms": 100}
+    frame = readers.read_spikes(groups, **given)
+    assert_same(frame[frame.fibre == "3"].drop(columns="fibre"), EXPECTED)
+    assert frame[frame.fibre == "7"].time_ms.isna().tolist() == [True] * 4
+    assert "parameter fibre" in refusal(readers.read_spikes, groups, fibre="a", **given)
+
+
+def test_the_advice_on_other_groups_of_trials_leads_to_the_right_table(nap, unit, refusal):
+    given, window = {"level_db": LEVELS, "duration_ms": 100}, nap.IntervalSet(-0.02, 0.3)
+    pair = perievent(nap, unit), nap.IntervalSet(STARTS, STARTS + 0.5)
+    assert "Give it alone" in refusal(readers.read_spikes, pair, **given)
+    by_hand = nap.TsGroup(dict(pair[0].items()), time_support=window)
+    for source in (by_hand, (by_hand, window)):
+        assert "list(group.values())" in refusal(readers.read_spikes, source, **given)
+    frame = readers.read_spikes(list(by_hand.values()), **given)
+    np.testing.assert_allclose(frame.time_ms, EXPECTED.time_ms)
+
+
+def test_onsets_beside_plain_arrays_are_used_as_advised(refusal):
+    arrays = [np.arange(35.0, 60, 2)] * 4
+    given = {"level_db": 20, "duration_ms": 100, "onset_ms": [30] * 4}
+    advice = refusal(readers.read_spikes, arrays, columns=MS, **given)
+    assert '{"onset_ms": "onset_ms"}' in advice
+    frame = readers.read_spikes(arrays, columns=MS | {"onset_ms": "onset_ms"}, **given)
+    assert frame.time_ms.min() == 5
+
+
+def test_objects_with_two_clocks_are_refused(nap, neo, pq, refusal):
+    given = {"level_db": 20, "duration_ms": 100}
+    trials_s = [np.array([0.005, 0.012, 0.03]) + 1e-4 * i for i in range(4)]
+    for starts in (STARTS, STARTS - 10):
+        pair = nap.Ts(np.sort(np.ravel(trials_s))), nap.IntervalSet(starts, starts + 0.5)
+        assert "session's clock" in refusal(readers.read_spikes, pair, **given)
+    for t_stop in (0.5, 20):
+        trains = [
+            neo.SpikeTrain(times * pq.s, t_stop, onset=at * pq.s)
+            for times, at in zip(trials_s, STARTS, strict=True)
+        ]
+        assert '{"onset_s": null}' in refusal(readers.read_spikes, trains, **given)
+        assert readers.read_spikes(trains, columns={"onset_s": None}, **given).time_ms.min() == 5

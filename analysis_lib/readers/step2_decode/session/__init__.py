@@ -153,10 +153,15 @@ def table(
         *(clock.single_step_ms(times, stop) for times in (np.concatenate(trains), stored))
     )
     trains = [widened(train) for train in trains]
+    clock.check_clock(raw, trains, start, stop)
     kept, free = _trials_of_units(raw, units, trials, observed, invalid, renames)
     if not any(len(own) for own in kept):
         raise raw.error("no whole trial lies in a unit's obs_intervals and outside invalid_times.")
-    clock.check_clock(raw, trains, stop)
+    if any(len(own) > 1 and not np.ptp(start[own]) for own in kept):
+        raise raw.error(
+            "all trials have the same start_time, so each would get the same spikes. Give the "
+            "trials and the spike times in seconds on the session's clock."
+        )
     duration_s = durations_s(trials, renames, given)
     ends = clock.stops(raw, trains, start, stop, onsets + duration_s, free)
     unit_of, trial_of, times = clock.cut(raw, trains, kept, start, ends)

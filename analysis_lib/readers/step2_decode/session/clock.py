@@ -8,6 +8,8 @@ from analysis_lib.readers.common.raw import RawTable, counted
 TICK_S = 5e-10  # times are compared and kept to the nanosecond
 _NEEDED_S, _AFTER_S = 0.01, 0.05  # after a stimulus: what a response needs, and what is then taken
 _FINE_MS = 0.01
+_REFRACTORY_S = 6e-4  # one fibre does not fire twice within this time
+_ENOUGH = 5  # spikes, or steps between them, to judge a clock by
 
 
 def merged(intervals: np.ndarray) -> np.ndarray:
@@ -114,11 +116,54 @@ def cut(
     return unit_of, trial_of, times
 
 
-def check_clock(raw: RawTable, trains: list[np.ndarray], stop: np.ndarray) -> None:
-    end, n_spikes = stop.max(initial=0), sum(len(train) for train in trains)
-    n_late = sum(int(np.count_nonzero(train > 50 * end)) for train in trains)
-    if n_spikes >= 5 and n_late > 0.8 * n_spikes:
+def _piled_up_at_zero(times: np.ndarray, start: np.ndarray, stop: np.ndarray) -> bool:
+    """Whether all lie within one trial's time of 0, as a unit that was lost at once cannot."""
+    periods = np.diff(np.unique(start))
+    reach = max(np.max(stop - start), np.median(periods) if periods.size else 0)
+    if np.quantile(times, 0.95) > reach or np.mean(start >= reach - TICK_S) <= 0.5:
+        return False
+    steps = np.diff(times)
+    n_too_close = np.count_nonzero(np.abs(steps) < _REFRACTORY_S)
+    return bool(
+        times.max() < start.min()
+        or np.count_nonzero(steps < 0) >= 2
+        or n_too_close >= max(_ENOUGH, 0.02 * steps.size)
+    )
+
+
+def _starts_again(train: np.ndarray, n_trials: int) -> bool:
+    """Whether it is stored as about one rising run a trial, all over the same stretch of time."""
+    run = np.cumsum(np.diff(train, prepend=train[:1]) < 0)
+    if not max(_ENOUGH, n_trials / 4) <= run.max(initial=0) < n_trials:
+        return False
+    return bool(np.count_nonzero(np.diff(run[np.argsort(train)])) > 3 * n_trials)
+
+
+def check_clock(
+    raw: RawTable, trains: list[np.ndarray], start: np.ndarray, stop: np.ndarray
+) -> None:
+    """The spikes must be on the trials' clock, and in its unit."""
+    times = np.concatenate(trains)
+    if (times := times[np.isfinite(times)]).size < _ENOUGH:
+        return
+    if _piled_up_at_zero(times, start, stop) or any(_starts_again(t, len(start)) for t in trains):
         raise raw.error(
-            f"most spike_times lie far beyond the last trial, which stops at {end:g} s. "
+            "the spike times seem to count from each trial's start, and not on the session's "
+            "clock, as the trials do. Give them in seconds, and add to each its trial's start."
+        )
+    if np.mean(times > 50 * stop.max()) > 0.8:
+        raise raw.error(
+            f"most spike_times lie far beyond the last trial, which stops at {stop.max():g} s. "
             "Give them in seconds on the session's clock, not in milliseconds or samples."
+        )
+
+
+def check_onsets(raw: RawTable, times: np.ndarray, onsets: np.ndarray) -> None:
+    """Each spike's onset is to be subtracted from its time, so both must be on one clock."""
+    fired = np.isfinite(times)
+    if fired.sum() >= _ENOUGH and np.median(onsets[fired]) > 2 * np.abs(times[fired]).max():
+        raise raw.question(
+            "most onsets come long after the last spike, so the spike times are not on the onsets' "
+            "clock. If they already count from each onset, give the parameter columns: "
+            '{"onset_s": null}.'
         )

@@ -103,3 +103,19 @@ def test_real_epl_files(recordings_dir):
     assert set(frame["freq_khz"]) == {16}
     loudest = frame.query("fibre == 'CAP-139-5' and level_db == 80").set_index("time_ms")
     assert 1 < loudest["voltage_uv"].idxmin() < 2  # N1
+
+
+def test_level_db_is_for_the_files_of_a_folder_that_have_no_level(write, refusal):
+    folder = write(cfts("70;60;", SAMPLES), "ABR-1-1").parent
+    rows = "".join(f"{db},{ms},{db + ms}\n" for db in (10, 50) for ms in (1, 2))
+    write("attenuation,time_ms,voltage_uv\n" + rows, "table.csv")
+    given = {"unattenuated_db": 100}
+    assert "selects no rows" in refusal(read_waveforms, folder, level_db=80, **given)
+    write(cfts(" ", SAMPLES[:, :1]), "export")
+    assert "Set the parameter level_db" in notes(read_waveforms(folder, **given))
+    frame = read_waveforms(folder, level_db=80, **given)
+    levels = frame.groupby("fibre", observed=True)["level_db"].agg(set).to_dict()
+    assert levels == {"ABR-1-1": {60, 70}, "export": {80}, "table": {50, 90}}
+    assert "level_db is used for 'export'" in notes(frame)
+    # No file needs a frequency, so this one may be meant to select.
+    assert "selects no rows" in refusal(read_waveforms, folder, level_db=80, freq_khz=3.3, **given)
