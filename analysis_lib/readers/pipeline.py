@@ -166,15 +166,24 @@ class Reading:
             if frame is not None:
                 yield name, frame
             del frame
-        for column, question in conflicts.items():  # unless other files cannot do without it
+        self._check_constants(conflicts, stand_ins)
+        if not self.file_notes:
+            raise self.nothing_read()
+
+    def _check_constants(
+        self, conflicts: dict[str, Question], stand_ins: dict[str, set[str]]
+    ) -> None:
+        """A constant may differ from a file's column only if another file needs it."""
+        for column, question in conflicts.items():
             lacking = [name for name, own in stand_ins.items() if column in own]
             if not lacking or column not in self.needed:
-                raise question
+                # It may be meant for a file that has another fault too.
+                others = self.strays | self.copies
+                faults = [why for name, why in self.left_out.items() if name not in others]
+                raise Question(" Not read: ".join([str(question), *faults[:3]]))
             self.notes.append(
                 f"The parameter {column} is used for {listed(lacking)}. Other files have their own."
             )
-        if not self.file_notes:
-            raise self.nothing_read()
 
     def _put_aside(self, raw: Recording, file: File) -> int:
         """Keep a rig's traces until all are read, and count their samples."""

@@ -126,6 +126,11 @@ def test_session_onsets_are_not_taken_from_times_that_count_from_them():
     assert rates(table, columns={"onset_s": None}) == truth(times)
     table["time_ms"] += 1e3 * table.tone_at
     assert rates(table, columns={"onset_s": "tone_at"}) == truth(times)
+    with pytest.raises(InputError, match="infinite"):
+        rates(
+            table.replace({"tone_at": {table.tone_at.max(): np.inf}}),
+            columns={"onset_s": "tone_at"},
+        )
 
 
 def test_a_parameter_is_for_the_files_that_lack_its_column(tmp_path):
@@ -134,6 +139,9 @@ def test_a_parameter_is_for_the_files_that_lack_its_column(tmp_path):
     table[table.level_db == 60].drop(columns="level_db").to_csv(tmp_path / "b.csv", index=False)
     assert "parameter level_db" in readers.read_spikes(tmp_path, **GIVEN).attrs["left_out"]["b.csv"]
     assert rates(tmp_path, level_db=60) == [*truth(times), truth(times)[1]]
+    (tmp_path / "b.csv").write_text("trial,time_ms\n1,5\n2,lost\n")
+    with pytest.raises(InputError, match="b.csv, row 3: 'lost'"):
+        rates(tmp_path, level_db=60)
 
 
 def test_times_that_only_look_like_a_sessions_clock_can_be_vouched_for():

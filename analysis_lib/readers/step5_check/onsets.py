@@ -19,8 +19,10 @@ _LEAST_MS, _MOST_MS = 2, 50  # the stretches that are compared, before and after
 def subtract(raw: RawTable, frame: pd.DataFrame) -> None:
     """Count, in place, from the column that the user has named as the onset."""
     onsets_ms = frame.pop("onset_s") * 1e3
-    if (unset := onsets_ms.isna() & frame["time_ms"].notna()).any():
-        raise raw.error("the onset is empty. Fill the cell, or remove the row.", unset.idxmax())
+    if (unset := ~np.isfinite(onsets_ms) & frame["time_ms"].notna()).any():
+        raise raw.error(
+            "the onset is empty or infinite. Fill the cell, or remove the row.", unset.idxmax()
+        )
     clock.check_onsets(raw, frame["time_ms"].to_numpy(), onsets_ms.to_numpy())
     frame["time_ms"] = (frame["time_ms"] - onsets_ms).round(6) + 0.0
     if "recorded_ms" in frame:  # a sweep's length includes the delay within it
