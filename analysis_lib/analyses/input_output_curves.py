@@ -13,6 +13,8 @@ from analysis_lib.latency.measuring.measures import given_rates
 
 __all__ = ["analyse"]
 
+_TOO_WEAK = "no response|no phase locking"
+
 
 def _spont(results: pd.DataFrame, table: pd.DataFrame, spont_per_s: object) -> pd.Series:
     """For each row of results: the rate given, else the file's own, else that in silence."""
@@ -22,14 +24,10 @@ def _spont(results: pd.DataFrame, table: pd.DataFrame, spont_per_s: object) -> p
     return given_rates(spont_per_s, results["fibre"]).fillna(results["fibre"].map(known))
 
 
-def _fitted(rows: pd.DataFrame, method: str, **binning: Any) -> pd.DataFrame:
-    return phase_locking.fit_levels(phase_locking.histograms(rows, **binning), method=method)
-
-
 @with_study(
-    Measures("alpha_per_pa r0_per_s", at_cf=True, censored="no response|no phase locking"),
-    Measures("vector_strength mean_rate_per_s", at_cf=True),
-    Measures("bend", at_cf=True, censored="no response|no phase locking"),
+    Measures("alpha_per_pa r0_per_s vector_strength", at_cf=True, censored=_TOO_WEAK),
+    Measures("mean_rate_per_s", at_cf=True),
+    Measures("bend", at_cf=True, censored=_TOO_WEAK),
 )
 def analyse(
     source: readers.Source,
@@ -79,7 +77,7 @@ def analyse(
     elif binning["skip_ms"]:
         about["notes"].append("The parameter skip_ms is not used for period histograms.")
     with parallel.workers(jobs, scheduler) as where:
-        results = parallel.by_fibre(_fitted, table, method=method, **binning)
+        results = parallel.by_fibre(phase_locking.fit_levels, table, method=method, **binning)
     results["spont_per_s"] = _spont(results, table, spont_per_s)
     results.attrs = {**about, "binning": binning, "where": where}
     return {"results": results, "input": table}

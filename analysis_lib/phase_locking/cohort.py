@@ -1,6 +1,8 @@
 """Input-output curves and fits for every fibre and level of a reader's table."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,54 +10,66 @@ import xarray as xr
 from scipy import special
 
 from analysis_lib import spikes
-from analysis_lib.errors import InputError
-from analysis_lib.phase_locking.exponential import ExponentialFit, fit_exponential
-from analysis_lib.phase_locking.histogram import (
-    coarsen,
-    io_curve,
-    labelled,
-    period_histogram,
-    vector_strength,
-    whole_cycles,
-)
+from analysis_lib.acoustics import peak_pressure_pa
+from analysis_lib.errors import InputError, unknown
+from analysis_lib.phase_locking import depth, tones
+from analysis_lib.phase_locking.exponential import METHODS, fit_exponential
+from analysis_lib.phase_locking.folding import LOCKING_P, Steady, steady_responses
+from analysis_lib.phase_locking.histogram import coarsen, io_curve, labelled, vector_strength
+from analysis_lib.phase_locking.tones import Condition, unusable
 
-LOCKING_P = 0.001
-FASTEST_PER_S = 1000  # of a mean rate: the refractory period allows no more
-COARSEST_CYCLES = 0.15  # a clock step of so much of the period takes 4% off the vector strength
-
-
-class Condition(NamedTuple):
-    fibre: str
-    level_db: float  # NaN for silence
-    freq_khz: float
+MEASURES = ("vector_strength", "r0_per_s", "alpha_per_pa", "bend")
+_NOTHING = (np.nan, np.nan, np.nan)
 
 
 def histograms(
-    table: pd.DataFrame, *, bins: int = 32, skip_ms: float = 0.0
+    table: pd.DataFrame, *, bins: int = 32, skip_ms: float = 0.0, steady: bool = True
 ) -> dict[Condition, xr.DataArray]:
     """An `io_curve` for each (fibre, level_db, freq_khz) of a spike or period-histogram table.
 
-    Spikes count from `skip_ms` to the end of the tone, less both ramps if `rise_ms` is given. Tones
-    of rarefaction polarity are turned by half a cycle. Histograms with at least twice `bins` bins
-    are coarsened. Silent trials give one bin, the spontaneous rate. Where no curve can be made, its
-    rate is NaN and `attrs["status"]` says why. A trial counts only until its `recorded_ms`. Where
-    the phases cannot be trusted, as with a coarse clock, there is one bin and a status.
+    Spikes that lock to the tone give the curve of their steady response, at the frequency that
+    they follow. Otherwise, and without `steady`, they count from `skip_ms` to the end of the tone
+    or to `recorded_ms`, less both ramps if `rise_ms` is given. Tones of rarefaction polarity are
+    turned by half a cycle. Histograms with at least twice `bins` bins are coarsened.
+
+    Silent trials give one bin, the spontaneous rate. So do spikes whose phases cannot be trusted,
+    and `attrs["status"]` then says why. Where not even the rate is known, it is NaN.
     """
-    if "freq_khz" not in table:
-        raise InputError("The table needs the tone's frequency, as freq_khz.")
-    table = table.assign(freq_khz=table.freq_khz.where(table.level_db.notna()))
     curves = {}
-    for (fibre, level_db, freq_khz), rows in table.groupby(list(Condition._fields), dropna=False):
-        if "rate_per_s" in rows:
-            histogram = _from_bins(rows, bins)
-        else:
-            histogram = _from_spikes(rows, freq_khz, bins, skip_ms)
-        curves[Condition(fibre, level_db, freq_khz)] = io_curve(histogram, level_db)
+    for condition, curve, response in _responses(table, bins, skip_ms, steady):
+        if response and (phases := response.phases):
+            counts = np.bincount((phases.cycles * bins + 1e-7).astype(int) % bins, minlength=bins)
+            exposure_s = counts.mean() / phases.rate_per_s
+            curve = io_curve(labelled(counts / exposure_s, exposure_s), condition.level_db)
+        curves[condition] = curve
     return curves
 
 
-def _unusable(status: str) -> xr.DataArray:
-    return labelled([np.nan], np.nan).assign_attrs(status=status)
+def _responses(
+    table: pd.DataFrame, bins: int, skip_ms: float, steady: bool
+) -> Iterator[tuple[Condition, xr.DataArray, Steady | None]]:
+    """Each condition's plain curve and, if it has spikes to fold, its steady response."""
+    if "freq_khz" not in table:
+        raise InputError("The table needs the tone's frequency, as freq_khz.")
+    table = table.assign(freq_khz=table.freq_khz.where(table.level_db.notna()))
+    if "rate_per_s" in table:
+        for key, rows in table.groupby(list(Condition._fields), dropna=False):
+            yield Condition(*key), io_curve(_from_bins(rows, bins), key[1]), None
+        return
+    for _, items in groupby(tones.by_condition(table, skip_ms).items(), lambda x: x[0].fibre):
+        heard, plain, found = dict(items), {}, {}
+        series: dict[float, dict[Condition, list[tones.Tone]]] = {}
+        every_ms = np.concatenate([tone.times_ms for own in heard.values() for tone in own])
+        fibre_step_ms = spikes.clock_step_ms(every_ms)
+        for condition, own in heard.items():
+            plain[condition] = tones.whole_histogram(condition, own, bins, fibre_step_ms)
+            if steady and plain[condition].size > 1 and plain[condition].to_numpy().any():
+                series.setdefault(condition.freq_khz, {})[condition] = own
+        for freq_khz, levels in series.items():
+            responses = steady_responses(list(levels.values()), freq_khz, fibre_step_ms)
+            found.update(zip(levels, responses, strict=True))
+        for condition, histogram in plain.items():
+            yield condition, io_curve(histogram, condition.level_db), found.get(condition)
 
 
 def _from_bins(rows: pd.DataFrame, bins: int) -> xr.DataArray:
@@ -64,83 +78,10 @@ def _from_bins(rows: pd.DataFrame, bins: int) -> xr.DataArray:
     off_grid = np.abs((phase - phase[0]) * phase.size - np.arange(phase.size))  # in bins
     # One bin of slack among hundreds: a period need not be a whole number of clock ticks.
     if rows.rate_per_s.isna().any() or off_grid.max() > (1 if phase.size > 200 else 0.4):
-        return _unusable("bins do not cover one cycle evenly (give empty bins a rate of 0)")
+        return unusable("bins do not cover one cycle evenly (give empty bins a rate of 0)")
     histogram = labelled(rows.rate_per_s, rows.get("exposure_s", np.nan), phase)
     # Sharing out bins that are hardly finer would only smear them.
     return coarsen(histogram, bins) if phase.size >= 2 * bins else histogram
-
-
-def _from_spikes(rows: pd.DataFrame, freq_khz: float, bins: int, skip_ms: float) -> xr.DataArray:
-    silent = bool(rows.level_db.isna().all())
-    if np.isnan(freq_khz) and not silent:
-        return _unusable("no frequency given")
-    counts, exposure_s, counted = np.zeros(1 if silent else bins), 0.0, []
-    doubt: str | None = None
-    rows = rows.assign(until_ms=np.fmin(rows.get("recorded_ms", np.inf), rows.duration_ms))
-    # Trial numbers may restart with each duration or rise time.
-    keys = [key for key in ("duration_ms", "rise_ms", "polarity", "until_ms") if key in rows]
-    for values, part in rows.groupby(keys, dropna=False):
-        tone = dict(zip(keys, values, strict=True))
-        # On a ramp the pressure is less than the level says, which would bias α downwards.
-        duration_ms, rise_ms = tone["duration_ms"], np.nan_to_num(tone.get("rise_ms", 0.0))
-        n_trials, window_ms = part.trial.nunique(), (max(skip_ms, rise_ms), duration_ms - rise_ms)
-        if not duration_ms > 0 or not (silent or whole_cycles(freq_khz, window_ms) >= 1):
-            return _unusable(
-                f"no whole cycle in the steady part of a {duration_ms:g} ms tone, after skip_ms"
-            )
-        trial, times_ms = pd.factorize(part.trial)[0], part.time_ms.to_numpy(float)
-        if np.max(part.get("resolution_ms", 0)) < 1 and spikes.listed_twice(trial, times_ms):
-            return _unusable("many spikes are listed twice, or are not of one fibre")
-        if 10 * (n_lost := _n_lost(trial, times_ms, tone["until_ms"])) >= n_trials:
-            doubt = f"{n_lost} of {n_trials} trials are empty amid steady firing: lost or rejected?"
-        window_ms = window_ms[0], min(window_ms[1], tone["until_ms"])
-        if silent:
-            counts += part.time_ms.between(0, tone["until_ms"], inclusive="left").sum()
-            exposure_s += n_trials * max(tone["until_ms"], 0) / 1000
-        elif whole_cycles(freq_khz, window_ms) >= 1:
-            turn_ms = 0.5 / freq_khz if tone.get("polarity") == "rarefaction" else 0.0
-            one = period_histogram(
-                part.time_ms + turn_ms,
-                freq_khz=freq_khz,
-                n_trials=n_trials,
-                window_ms=(window_ms[0] + turn_ms, window_ms[1] + turn_ms),
-                bins=bins,
-            )
-            counts += one.to_numpy() * one.exposure_s.to_numpy()
-            exposure_s += float(one.exposure_s[0])
-            counted.append(times_ms[(times_ms >= window_ms[0]) & (times_ms < window_ms[1])])
-    if not exposure_s:
-        return _unusable("the recording ends before the first whole cycle")
-    rate_per_s = counts.mean() / exposure_s
-    if rate_per_s > FASTEST_PER_S:
-        return _unusable(f"over {FASTEST_PER_S} spikes/s: trials or fibres have been pooled")
-    if not silent and (doubt := doubt or _doubt(rows, np.concatenate(counted), freq_khz)):
-        return labelled([rate_per_s], exposure_s * bins).assign_attrs(status=doubt)
-    return labelled(counts / exposure_s, exposure_s)
-
-
-def _n_lost(trial: np.ndarray, times_ms: np.ndarray, until_ms: float) -> int:
-    """The trials without a spike, if the others fire too steadily for that to be chance.
-
-    Bursts can leave many trials empty, but they leave some nearly empty too.
-    """
-    counts = np.bincount(trial, np.isfinite(times_ms))
-    during = np.bincount(trial, (times_ms >= 0) & (times_ms < until_ms))[counts > 0]
-    steady = during.size >= 3 and during.min() >= 3 and np.median(during) >= 8
-    return counts.size - during.size if steady else 0
-
-
-def _doubt(rows: pd.DataFrame, times_ms: np.ndarray, freq_khz: float) -> str | None:
-    """Why the phases of these spikes say nothing, although their number does."""
-    if (step_ms := np.max(rows.get("resolution_ms", 0))) * freq_khz > COARSEST_CYCLES:
-        return f"single precision has blurred the times, to steps of {step_ms:.2g} ms"
-    if (step_ms := spikes.clock_step_ms(times_ms)) * freq_khz > COARSEST_CYCLES:
-        return f"the clock's steps of {step_ms:.2g} ms are too coarse for this frequency"
-    if times_ms.size >= 10 and rows.duration_ms.min() * freq_khz >= 20:
-        first_ms, last_ms = np.percentile(times_ms, [5, 95])
-        if 0 < (last_ms - first_ms) * freq_khz < 2:
-            return "spikes only at one time after the onset, which is not phase locking"
-    return None
 
 
 def locking_p(curve: xr.DataArray) -> float:
@@ -168,36 +109,90 @@ def locking_p(curve: xr.DataArray) -> float:
     return max(chance, float(np.exp(-rate.sum() / rate[rate > 0].min() * strength**2)))
 
 
-def _fit(curve: xr.DataArray, method: str) -> ExponentialFit:
-    nothing = np.zeros(curve.size, dtype=bool)
+def _binned(curve: xr.DataArray) -> Steady:
+    """A curve that is known only by its bins, which are taken to be of the steady response."""
+    rate, exposure_s = curve.to_numpy(), curve.exposure_s.to_numpy()
     if "status" in curve.attrs:
-        return ExponentialFit(curve.attrs["status"], nothing)
+        return Steady(curve.attrs["status"])
     if np.isnan(curve.level_db.item()):
-        return ExponentialFit("silent trials", nothing)
-    fit = fit_exponential(curve, method=method)
+        return Steady("silent trials")
+    fit, known = fit_exponential(curve), np.isfinite(exposure_s).all()
     # Aligning a flat histogram with its own noise would always give a positive α.
-    testable = fit.status == "ok" or np.isfinite(curve.exposure_s.to_numpy()).all()
-    if testable and locking_p(curve) >= LOCKING_P:
-        return ExponentialFit("no phase locking", nothing)
-    return fit
+    if rate.any() and (known or fit.status == "ok") and locking_p(curve) >= LOCKING_P:
+        return Steady("no phase locking")
+    if fit.status != "ok":
+        return Steady(fit.status)
+    # The bins count as so many independent spikes as would scatter about the fit as they do.
+    counts = rate * (exposure_s if known else 1)
+    fitted = fit.rate_per_s(curve.pressure_pa.to_numpy()) * (exposure_s if known else 1)
+    dof = rate.size - 3
+    scatter = np.sum((counts - fitted) ** 2 / np.maximum(fitted, 0.01 * counts.mean())) / dof
+    scatter *= (special.stdtrit(dof, 0.975) / special.ndtri(0.975)) ** 2
+    scatter = max(scatter, 1 if known else 1e-9 * counts.sum())
+    least = np.sqrt(-np.log(LOCKING_P) * counts.sum() * (1 if known else scatter))
+    cycles = curve.phase_cycles.to_numpy()
+    phases = depth.Phases(cycles, counts / scatter, rate.mean(), 1 / rate.size, least / scatter)
+    return Steady("ok", phases)
 
 
-def fit_levels(curves: dict[Condition, xr.DataArray], *, method: str = "poisson") -> pd.DataFrame:
-    """One row per curve of `histograms`: rate, vector strength, R0, α and bend, and a status."""
-    rows = []
-    for condition, curve in curves.items():
-        fit, rate = _fit(curve, method), curve.to_numpy()
-        row: dict[str, Any] = {
-            **condition._asdict(),
-            "n_spikes": (rate * curve.exposure_s.to_numpy()).sum(),
-            "mean_rate_per_s": rate.mean(),
-            "vector_strength": vector_strength(curve) if curve.size > 1 else np.nan,
-        }
-        for name, value, (low, high) in (
-            ("r0_per_s", fit.r0_per_s, fit.r0_interval),
-            ("alpha_per_pa", fit.alpha_per_pa, fit.alpha_interval),
-            ("bend", fit.bend, fit.bend_interval),
-        ):
-            row |= {name: value, f"{name}_low": low, f"{name}_high": high}
-        rows.append({**row, "bins_used": int(fit.used.sum()), "status": fit.status})
-    return pd.DataFrame(rows)
+def _row(
+    condition: Condition, curve: xr.DataArray, response: Steady, method: str
+) -> dict[str, Any]:
+    rate, status, phases = curve.to_numpy(), response.status, response.phases
+    plain = vector_strength(curve) if rate.size > 1 else np.nan
+    found: dict[str, Any] = {}
+    line = fit_exponential(curve, method="log_linear") if phases else None
+    if line and method == "log_linear":
+        status = line.status
+        found["vector_strength"] = plain, np.nan, np.nan
+        found["r0_per_s"] = line.r0_per_s, *line.r0_interval
+        found["alpha_per_pa"] = line.alpha_per_pa, *line.alpha_interval
+        found["bend"] = line.bend, *line.bend_interval
+    elif phases:
+        found = depth.estimate(phases, float(peak_pressure_pa(condition.level_db)))
+        status = status if found else "too few points"
+    row: dict[str, Any] = condition._asdict()
+    row |= {"n_spikes": rate @ curve.exposure_s.to_numpy(), "mean_rate_per_s": rate.mean()}
+    for name in MEASURES:
+        row.update(
+            zip((name, f"{name}_low", f"{name}_high"), found.get(name, _NOTHING), strict=True)
+        )
+    n_used = line.used.sum() if line and method == "log_linear" else rate.size * bool(found)
+    return row | {
+        "bins_used": int(n_used),
+        "steady_from_ms": response.window_ms[0],
+        "steady_to_ms": response.window_ms[1],
+        "steady_rate_per_s": phases.rate_per_s if phases else np.nan,
+        "locked_khz": response.freq_khz,
+        "drift_cycles_per_trial": response.drift_cycles_per_trial,
+        "paper_vector_strength": plain,
+        "paper_r0_per_s": line.r0_per_s if line else np.nan,
+        "paper_alpha_per_pa": line.alpha_per_pa if line else np.nan,
+        "status": status,
+    }
+
+
+def fit_levels(
+    source: pd.DataFrame | dict[Condition, xr.DataArray],
+    *,
+    method: str = "poisson",
+    bins: int = 32,
+    skip_ms: float = 0.0,
+) -> pd.DataFrame:
+    """One row per condition of a table, or per curve of `histograms`, with a status.
+
+    Vector strength, R0, α and bend are those of the steady response, with 95% intervals. A table
+    of spikes gives the best ones, since its phases need no bins. `n_spikes` and `mean_rate_per_s`
+    are of the whole tone, less any stated ramps. So are the columns `paper_…`: the paper's line
+    through the log rate of the plain histogram. The method "log_linear" makes that the result.
+    """
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    if isinstance(source, pd.DataFrame):
+        responses = _responses(source, bins, skip_ms, steady=method == "poisson")
+    else:
+        responses = ((condition, curve, None) for condition, curve in source.items())
+    return pd.DataFrame(
+        _row(condition, curve, response or _binned(curve), method)
+        for condition, curve, response in responses
+    )

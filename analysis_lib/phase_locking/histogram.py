@@ -53,11 +53,17 @@ def period_histogram(
     if cycles < 1:
         raise InputError(f"window_ms {window_ms} holds no whole cycle of {freq_khz:g} kHz.")
     times = np.asarray(times_ms, dtype=float).ravel()
-    position = (times - window_ms[0]) * freq_khz * bins + _EDGE
-    inside = times[(position >= 0) & (position < cycles * bins)]
-    index = np.floor(inside * freq_khz * bins + _EDGE).astype(int) % bins
     exposure_s = n_trials * cycles / (1000 * freq_khz * bins)
-    return labelled(np.bincount(index, minlength=bins) / exposure_s, exposure_s)
+    counts = bin_counts(times, freq_khz, window_ms[0], cycles, bins)
+    return labelled(counts / exposure_s, exposure_s)
+
+
+def bin_counts(
+    times_ms: np.ndarray, freq_khz: float, start_ms: float, cycles: int, bins: int
+) -> np.ndarray:
+    position = (times_ms - start_ms) * freq_khz * bins + _EDGE
+    inside = times_ms[(position >= 0) & (position < cycles * bins)]
+    return np.bincount(np.floor(inside * freq_khz * bins + _EDGE).astype(int) % bins, None, bins)
 
 
 def coarsen(histogram: xr.DataArray, bins: int) -> xr.DataArray:

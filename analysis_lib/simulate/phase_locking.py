@@ -76,7 +76,7 @@ def example_tables() -> dict[str, pd.DataFrame]:
     )
     binned = [
         curve.to_dataframe().reset_index().assign(**condition._asdict())
-        for condition, curve in histograms(spikes.dropna(subset="level_db")).items()
+        for condition, curve in histograms(spikes.dropna(subset="level_db"), steady=False).items()
     ]
     columns = ["fibre", "level_db", "freq_khz", "phase_cycles", "rate_per_s", "exposure_s"]
     return {"tone_spikes.csv": spikes, "period_histograms.csv": pd.concat(binned)[columns].round(6)}
