@@ -24,6 +24,24 @@ def _spont(results: pd.DataFrame, table: pd.DataFrame, spont_per_s: object) -> p
     return given_rates(spont_per_s, results["fibre"]).fillna(results["fibre"].map(known))
 
 
+def _drift_notes(results: pd.DataFrame) -> list[str]:
+    notes = []
+    moved = results[(results["locked_khz"] - results["freq_khz"]).abs() > 0]
+    if len(moved):
+        first = moved.iloc[0]
+        notes.append(
+            f"In {moved['fibre'].nunique()} of the fibres the spikes follow another frequency than "
+            f"the stated one ({first.fibre!r}: {first.locked_khz:.6g} for {first.freq_khz:g} kHz), "
+            "and were folded at that. See locked_khz."
+        )
+    if n_turned := results["fibre"][results["drift_cycles_per_trial"].abs() > 0].nunique():
+        notes.append(
+            f"In {n_turned} of the fibres the phase moves steadily from trial to trial, and was "
+            "turned back. See drift_cycles_per_trial, and check the clock of the onsets."
+        )
+    return notes
+
+
 @with_study(
     Measures("alpha_per_pa r0_per_s vector_strength", at_cf=True, censored=_TOO_WEAK),
     Measures("mean_rate_per_s", at_cf=True),
@@ -46,7 +64,7 @@ def analyse(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Read spikes or period histograms, and fit the exponential law at each level.
+    """Read spikes or period histograms, and fit the exponential law to each steady response.
 
     `source` is a file, folder, pattern or frame. The other arguments are the notebook's
     parameters. The numbers do not depend on `jobs` or `scheduler`. The tables, by name:
@@ -79,5 +97,6 @@ def analyse(
     with parallel.workers(jobs, scheduler) as where:
         results = parallel.by_fibre(phase_locking.fit_levels, table, method=method, **binning)
     results["spont_per_s"] = _spont(results, table, spont_per_s)
-    results.attrs = {**about, "binning": binning, "where": where}
+    about["notes"] += _drift_notes(results)
+    results.attrs = {**about, "binning": binning | {"steady": method == "poisson"}, "where": where}
     return {"results": results, "input": table}

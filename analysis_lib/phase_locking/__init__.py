@@ -2,12 +2,11 @@
 
 >>> from analysis_lib import paths, phase_locking, readers
 >>> spikes = readers.read_spikes(paths.example("tone_spikes.csv"))
->>> curves = phase_locking.histograms(spikes.query("fibre == 'sim-high' and level_db <= 40"))
->>> results = phase_locking.fit_levels(curves)
+>>> results = phase_locking.fit_levels(spikes.query("fibre == 'sim-high' and level_db <= 40"))
 >>> print(results[["level_db", "vector_strength", "r0_per_s", "status"]].round(2))
    level_db  vector_strength  r0_per_s            status
-0      20.0             0.09       NaN  no phase locking
-1      40.0             0.29     44.42                ok
+0      20.0              NaN       NaN  no phase locking
+1      40.0             0.28     44.83                ok
 """
 
 from analysis_lib.phase_locking.cohort import fit_levels, histograms

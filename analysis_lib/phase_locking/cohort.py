@@ -57,7 +57,8 @@ def _responses(
             yield Condition(*key), io_curve(_from_bins(rows, bins), key[1]), None
         return
     for _, items in groupby(tones.by_condition(table, skip_ms).items(), lambda x: x[0].fibre):
-        heard, plain, found = dict(items), {}, {}
+        heard, plain = dict(items), {}
+        found: dict[Condition, Steady] = {}
         series: dict[float, dict[Condition, list[tones.Tone]]] = {}
         every_ms = np.concatenate([tone.times_ms for own in heard.values() for tone in own])
         fibre_step_ms = spikes.clock_step_ms(every_ms)
@@ -150,14 +151,14 @@ def _row(
         found["bend"] = line.bend, *line.bend_interval
     elif phases:
         found = depth.estimate(phases, float(peak_pressure_pa(condition.level_db)))
-        status = status if found else "too few points"
+        status = status if "bend" in found else "too few points"
     row: dict[str, Any] = condition._asdict()
     row |= {"n_spikes": rate @ curve.exposure_s.to_numpy(), "mean_rate_per_s": rate.mean()}
     for name in MEASURES:
         row.update(
             zip((name, f"{name}_low", f"{name}_high"), found.get(name, _NOTHING), strict=True)
         )
-    n_used = line.used.sum() if line and method == "log_linear" else rate.size * bool(found)
+    n_used = line.used.sum() if line and method == "log_linear" else rate.size * (status == "ok")
     return row | {
         "bins_used": int(n_used),
         "steady_from_ms": response.window_ms[0],

@@ -13,6 +13,7 @@ from scipy import special
 from analysis_lib.phase_locking.steady import log_i0
 
 SHARPEST = 0.99  # vector strength: no fibre locks more tightly, but an artefact does
+RAREST = 0.1  # a depth that would get a fit more rarely than this is favoured no further
 _Z = special.ndtri(0.975)
 _COSINES = np.cos(np.pi * (np.arange(64) + 0.5) / 64)
 
@@ -71,7 +72,7 @@ def _depth(n: float, strength: float, least: float, dispersion: float) -> np.nda
     if least > max(strength - 9 * np.sqrt(variance[0] / n), 0):
         scale = n / variance
         missed = special.chndtr(scale * least**2, 2, scale * strength_of(depth) ** 2)
-        log_chance -= np.log(np.maximum(1 - missed, 1e-12))
+        log_chance -= np.log(np.maximum(1 - missed, RAREST))
     chance = np.exp(log_chance - log_chance.max()) * np.sqrt(variance * (1 + depth**2))
     return np.sinh(np.interp([0.5, 0.025, 0.975], np.r_[0, chance.cumsum()] / chance.sum(), edges))
 
@@ -105,11 +106,13 @@ def _dispersion(phases: Phases, values: np.ndarray, variance: float) -> float:
     The curve may have another shape, and the spikes of one trial need not be independent.
     """
     residuals = values - np.average(values, weights=phases.counts)
-    found = [variance, np.average(residuals**2, weights=phases.counts)]
-    if phases.trial is not None and (n_trials := phases.trial.max() + 1) > 2:
+    found = np.average(residuals**2, weights=phases.counts)
+    if phases.trial is not None and (dof := phases.trial.max()) > 0:
         sums = np.bincount(phases.trial, residuals)
-        found.append(sums @ sums / residuals.size * n_trials / (n_trials - 1))
-    return float(np.max(found) / variance)
+        by_trial = sums @ sums / residuals.size * (dof + 1) / dof
+        if by_trial * dof > found * special.chdtri(dof, 0.05):  # else it would only add noise
+            found = by_trial
+    return max(1.0, float(found / variance))
 
 
 def _rate_error(phases: Phases) -> float:
@@ -123,16 +126,15 @@ def _rate_error(phases: Phases) -> float:
 
 
 def estimate(phases: Phases, peak_pa: float) -> dict[str, np.ndarray]:
-    """Each measure's value and 95% limits; nothing if the peak is too narrow to measure."""
-    n, angle = phases.counts.sum(), 2 * np.pi * phases.cycles
-    mean = phases.counts @ np.exp(1j * angle) / n
-    angle = angle - np.angle(mean)
+    """Each measure's value and 95% limits; only the vector strength if the peak is too narrow."""
+    n, phasor = phases.counts.sum(), np.exp(2j * np.pi * phases.cycles)
+    cosines = np.real(phasor * np.exp(-1j * np.angle(phases.counts @ phasor)))
     # Rounding to a step shrinks each harmonic by a known factor: Sheppard's correction.
     first, second = np.sinc(phases.step_cycles * np.array([1, 2]))
-    cosines, squares = np.cos(angle) / first, (1 + np.cos(2 * angle) / second) / 2
+    cosines, squares = cosines / first, 0.5 + (cosines**2 - 0.5) / second
     moments = np.array([cosines, squares]) @ phases.counts / n
     if moments[0] > min(SHARPEST, first):
-        return {}
+        return {"vector_strength": np.array([min(moments[0], 1), np.nan, np.nan])}
     plain = depth_of(moments[0])
     dispersion = _dispersion(phases, cosines, float(_variance(np.array(plain))))
     depth = _depth(n, moments[0], min(phases.least / n / first, moments[0]), dispersion)

@@ -30,7 +30,7 @@ def turning(stimuli: Sequence[Phasors], reach: float, *, locks: bool = False) ->
     """The cycles by which the phase advances in each step; 0 unless that is beyond chance.
 
     The stimuli share the rate, of at most `reach`, and each has a phase of its own. Unless the
-    fibre is known to lock, the peak must stand out from all the rates that were tried.
+    fibre is known to lock, or locks as it is, the peak must stand out from all the rates tried.
     """
     stimuli = [one for one in stimuli if one.step.size > 2]
     n_steps = max((int(one.step.max()) + 1 for one in stimuli), default=0)
@@ -42,8 +42,8 @@ def turning(stimuli: Sequence[Phasors], reach: float, *, locks: bool = False) ->
         rayleigh += np.abs(fft.fft(one.sums(), size)) ** 2 / one.step.size
     rates = fft.fftfreq(size)
     peak = int(np.argmax(rayleigh * (np.abs(rates) <= reach)))
-    n_tried = 1 if locks else 1 + 4 * reach * n_steps
-    if n_tried * special.gammaincc(len(stimuli), rayleigh[peak]) >= (1 if locks else SEARCH_P):
+    chance, searched = special.gammaincc(len(stimuli), rayleigh[[0, peak]])
+    if not (locks or chance < DRIFT_P or searched * (1 + 4 * reach * n_steps) < SEARCH_P):
         return 0.0
     before, top, after = rayleigh[np.arange(peak - 1, peak + 2) % size]
     curvature = min(before - 2 * top + after, -1e-9)

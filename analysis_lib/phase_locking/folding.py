@@ -15,6 +15,7 @@ LOCKING_P = 0.001  # by Rayleigh's test, on the whole response
 STEADY_P = 0.01  # on its steady part too: the onset alone can pass for locking
 SEARCHED = 0.25  # of the stated frequency, to either side
 CORRECTED = 0.05  # rounding to two figures does no more; beyond it, this is another tone
+_EDGE_MS = 1e-9  # keeps a window exact on the ticks of a clock
 
 
 @dataclass(frozen=True)
@@ -29,26 +30,50 @@ class Steady:
 
 
 class _Cut(NamedTuple):
-    """The spikes of a tone in the whole cycles of a window."""
+    """The spikes of a tone within a window, folded at a frequency."""
 
     tone: Tone
-    window_ms: tuple[float, float]
     freq_khz: float
+    per_trial: float  # the drift that was taken out, in cycles
+    window_ms: tuple[float, float]
     times_ms: np.ndarray
     trial: np.ndarray
     phasor: np.ndarray
+
+    def cycles_in(self, start_ms: float, stop_ms: float) -> "_Cut":
+        """Whole cycles only, since a part of one would favour some phases."""
+        n_cycles = max(whole_cycles(self.freq_khz, (start_ms, stop_ms)), 0)
+        stop_ms = start_ms + n_cycles / self.freq_khz
+        inside = (self.times_ms >= start_ms - _EDGE_MS) & (self.times_ms < stop_ms - _EDGE_MS)
+        spikes = self.times_ms[inside], self.trial[inside], self.phasor[inside]
+        return _Cut(self.tone, self.freq_khz, self.per_trial, (start_ms, stop_ms), *spikes)
+
+    def stated(self) -> "_Cut":
+        return self.cycles_in(*self.tone.stated_ms)
+
+    def at(self, freq_khz: float) -> "_Cut":
+        if freq_khz == self.freq_khz:
+            return self
+        return _fold(self.tone, freq_khz, self.per_trial).cycles_in(*self.window_ms)
 
     def by_cycle(self) -> drift.Phasors:
         cycle = (self.times_ms - self.window_ms[0]) * self.freq_khz
         return drift.Phasors(cycle.astype(int), self.phasor)
 
 
-def _cut(tone: Tone, window_ms: tuple[float, float], freq_khz: float, per_trial: float = 0) -> _Cut:
-    window_ms = window_ms[0], window_ms[0] + max(whole_cycles(freq_khz, window_ms), 0) / freq_khz
-    inside = tone.within((window_ms[0] - 1e-9, window_ms[1] - 1e-9))  # exact on a clock's ticks
-    times_ms, trial = tone.times_ms[inside], tone.trial[inside]
+class _Level(NamedTuple):
+    """A level that locks: for each of its tones, the stated window and the steady one."""
+
+    whole: list[_Cut]
+    steady: list[_Cut]
+
+
+def _fold(tone: Tone, freq_khz: float, per_trial: float = 0.0) -> _Cut:
+    heard = tone.within((0, tone.end_ms))
+    times_ms, trial = tone.times_ms[heard], tone.trial[heard]
     cycles = times_ms * freq_khz + tone.turn_cycles - per_trial * (trial - (tone.n_trials - 1) / 2)
-    return _Cut(tone, window_ms, freq_khz, times_ms, trial, np.exp(2j * np.pi * cycles))
+    phasor = np.exp(2j * np.pi * cycles)
+    return _Cut(tone, freq_khz, per_trial, (0, tone.end_ms), times_ms, trial, phasor)
 
 
 def _true_khz(cuts: Sequence[_Cut], stated_khz: float, *, locks: bool = False) -> float:
@@ -57,70 +82,58 @@ def _true_khz(cuts: Sequence[_Cut], stated_khz: float, *, locks: bool = False) -
     return stated_khz * (1 - advance)
 
 
+def _trials_aligned(heard: _Cut) -> _Cut:
+    stated = heard.stated()
+    per_trial = drift.turning([drift.Phasors(stated.trial, stated.phasor)], 0.5)
+    return _fold(heard.tone, heard.freq_khz, per_trial) if per_trial else heard
+
+
 def _summed(cuts: Sequence[_Cut], chance: float) -> tuple[complex, float]:
     """The sum of the phasors, and the length that random phases exceed with that chance."""
     phasor = np.concatenate([cut.phasor for cut in cuts])
     return complex(phasor.sum()), float(np.sqrt(-np.log(chance) * phasor.size))
 
 
-def _steady_part(whole: _Cut, per_trial: float, direction: complex) -> _Cut:
-    tone, freq_khz = whole.tone, whole.freq_khz
-    heard = _cut(tone, (0, tone.end_ms), freq_khz, per_trial)
-    if not heard.times_ms.size:
-        return whole
-    cosines = np.real(heard.phasor / direction)
+def _steady_part(heard: _Cut, direction: complex) -> _Cut:
+    tone, freq_khz = heard.tone, heard.freq_khz
+    if not heard.times_ms.size or whole_cycles(freq_khz, tone.stated_ms) < 1:
+        return heard.stated()
+    cosines = np.real(heard.phasor * direction.conjugate())
     start_ms, stop_ms = steady.plateau_ms(
         heard.times_ms,
         cosines,
         depth_of(min(cosines.mean(), SHARPEST)),
+        freq_khz=freq_khz,
+        peak_ms=float(np.angle(direction) / (2 * np.pi) - tone.turn_cycles) / freq_khz,
         duration_ms=tone.duration_ms,
         rise_ms=tone.rise_ms,
-        end_ms=heard.window_ms[1],
+        end_ms=tone.end_ms,
     )
-    plateau = _cut(tone, (max(start_ms, tone.stated_ms[0]), stop_ms), freq_khz, per_trial)
+    start_ms = max(start_ms, tone.stated_ms[0])
+    plateau = heard.cycles_in(start_ms, stop_ms)
     if not plateau.times_ms.size:
         return plateau
     n_cycles = whole_cycles(freq_khz, plateau.window_ms)
     counts = np.bincount(plateau.by_cycle().step, minlength=n_cycles)
-    start_ms = plateau.window_ms[0] + steady.onset_cycles(counts, 1 / freq_khz) / freq_khz
-    return _cut(tone, (start_ms, plateau.window_ms[1]), freq_khz, per_trial)
+    start_ms += steady.onset_cycles(counts, 1 / freq_khz) / freq_khz
+    return plateau.cycles_in(start_ms, plateau.window_ms[1])
 
 
-class _Level(NamedTuple):
-    """A level that locks: its stated windows, its steady ones, and each tone's drift per trial."""
-
-    whole: list[_Cut]
-    steady: list[_Cut]
-    per_trial: list[float]
-
-
-def _locked(tones: Sequence[Tone], freq_khz: float) -> _Level | None:
-    cuts = [_cut(tone, tone.stated_ms, freq_khz) for tone in tones]
-    turns = [drift.turning([drift.Phasors(cut.trial, cut.phasor)], 0.5) for cut in cuts]
-    cuts = [
-        _cut(cut.tone, cut.window_ms, freq_khz, turn) if turn else cut
-        for cut, turn in zip(cuts, turns, strict=True)
-    ]
-    total, needed = _summed(cuts, LOCKING_P)
+def _locked(heard: Sequence[_Cut]) -> _Level | None:
+    heard = [_trials_aligned(cut) for cut in heard]
+    whole = [cut.stated() for cut in heard]
+    total, needed = _summed(whole, LOCKING_P)
     if abs(total) <= needed:
         return None
-    parts = [_steady_part(*pair, total / abs(total)) for pair in zip(cuts, turns, strict=True)]
-    return _Level(cuts, parts, turns)
-
-
-def _refolded(level: _Level, freq_khz: float) -> list[_Cut]:
-    pairs = zip(level.steady, level.per_trial, strict=True)
-    return [_cut(cut.tone, cut.window_ms, freq_khz, turn) for cut, turn in pairs]
+    return _Level(whole, [_steady_part(cut, total / abs(total)) for cut in heard])
 
 
 def _response(level: _Level, freq_khz: float, step_ms: float) -> Steady:
-    cuts = level.steady if level.steady[0].freq_khz == freq_khz else _refolded(level, freq_khz)
+    cuts = [cut.at(freq_khz) for cut in level.steady]
     if not (cuts := [cut for cut in cuts if cut.window_ms[1] > cut.window_ms[0]]):
         return Steady("no steady part between the ramps")
-    (whole, whole_needed), (part, part_needed) = (
-        _summed(level.whole, LOCKING_P),
-        _summed(cuts, STEADY_P),
-    )
+    whole, whole_needed = _summed(level.whole, LOCKING_P)
+    part, part_needed = _summed(cuts, STEADY_P)
     if abs(part) <= part_needed:
         return Steady("no phase locking in the steady part")
     n_trials = [cut.tone.n_trials for cut in cuts]
@@ -141,7 +154,7 @@ def _response(level: _Level, freq_khz: float, step_ms: float) -> Steady:
         trial_s=trial_s,
     )
     window_ms = starts_ms.min(), stops_ms.max()
-    return Steady("ok", phases, window_ms, freq_khz, max(level.per_trial, key=abs))
+    return Steady("ok", phases, window_ms, freq_khz, max((cut.per_trial for cut in cuts), key=abs))
 
 
 def steady_responses(
@@ -151,12 +164,14 @@ def steady_responses(
 
     The levels share the true frequency, so the loud ones find it for the soft ones.
     """
-    stated = [_cut(tone, tone.stated_ms, stated_khz) for tones in series for tone in tones]
-    freq_khz = _true_khz(stated, stated_khz)
-    levels = [_locked(tones, freq_khz) for tones in series]
+    heard = [[_fold(tone, stated_khz) for tone in tones] for tones in series]
+    freq_khz = _true_khz([cut.stated() for cuts in heard for cut in cuts], stated_khz)
+    if freq_khz != stated_khz:
+        heard = [[_fold(tone, freq_khz) for tone in tones] for tones in series]
+    levels = [_locked(cuts) for cuts in heard]
     if freq_khz != stated_khz:
         # The phase also moves with the level on a ramp, so the steady parts have the last word.
-        cuts = [cut for level in levels if level for cut in _refolded(level, stated_khz)]
+        cuts = [cut.at(stated_khz) for level in levels if level for cut in level.steady]
         freq_khz = _true_khz(cuts, stated_khz, locks=True)
     found = [
         _response(level, freq_khz, step_ms) if level else Steady("no phase locking")

@@ -91,6 +91,12 @@ def io_curve(histogram: xr.DataArray, level_db: float) -> xr.DataArray:
     """The histogram with a `pressure_pa` for each bin: the tone, in phase with the fundamental."""
     angle = 2 * np.pi * histogram.phase_cycles.to_numpy() - np.angle(_fundamental(histogram))
     pressure = peak_pressure_pa(level_db) * np.cos(angle)
-    return histogram.assign_coords(
-        pressure_pa=("phase_cycles", pressure, {"units": "Pa"}), level_db=level_db
+    coords = {name: (c.dims, c.values, c.attrs) for name, c in histogram.coords.variables.items()}
+    coords |= {"pressure_pa": (histogram.dims, pressure, {"units": "Pa"})}
+    return xr.DataArray(  # faster than assign_coords
+        histogram.to_numpy(),
+        {**coords, "level_db": level_db},
+        histogram.dims,
+        histogram.name,
+        histogram.attrs,
     )

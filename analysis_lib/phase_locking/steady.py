@@ -17,7 +17,7 @@ RINGING_MS = np.array([0, 0.5, 1, 2, 4])  # that the cochlea may add to a stated
 _HEIGHTS = np.linspace(0, 1, 33)  # of the envelope
 _DEPTHS = np.geomspace(0.6, 6, 60)  # of the steady locking, over that of the whole tone
 _FLOORS = np.geomspace(0.01, 10, 16)  # the rate without the tone, over what the tone adds
-_PEAKS, _DECAYS_MS = np.geomspace(0.1, 6, 14), np.geomspace(2, 64, 6)  # of the onset peak
+_PEAKS, _DECAYS_MS = np.geomspace(0.1, 6, 14), np.geomspace(2, 20, 5)  # of the onset peak
 
 
 class _Envelopes(NamedTuple):
@@ -52,18 +52,30 @@ def _weights(log_likelihood: np.ndarray, log_prior: np.ndarray, log_none: float)
     return chance / (chance.sum() + np.exp(log_none - top))
 
 
+def _shares(edges_cycles: np.ndarray, depth: float) -> np.ndarray:
+    """The share of a steady response's spikes in each bin: a short bin may fall in a trough."""
+    rate = np.exp(depth * (np.cos(2 * np.pi * (np.arange(64) + 0.5) / 64) - 1))
+    whole, part = np.divmod(edges_cycles, 1)
+    due = whole + np.interp(64 * part, np.arange(65), np.r_[0, rate.cumsum()] / rate.sum())
+    return np.diff(due) / (due[-1] - due[0])
+
+
 def plateau_ms(
     times_ms: np.ndarray,
     cosines: np.ndarray,
     depth: float,
     *,
+    freq_khz: float,
+    peak_ms: float,
     duration_ms: float,
     rise_ms: float | None,
     end_ms: float,
 ) -> tuple[float, float]:
     """The time between the ramps, as the fibre hears them, from the spikes up to `end_ms`.
 
-    `cosines` are those of the spikes' angles from their mean phase, and `depth` is their αP.
+    `cosines` are those of the spikes' angles from their mean phase, which the tone has at
+    `peak_ms`, and `depth` is their αP.
+
     The locking and the rate must each have reached their plateau. Adaptation changes the rate and
     can hide a ramp there, but the phases of the spikes still show it.
     """
@@ -75,18 +87,19 @@ def plateau_ms(
 
     depths = np.outer(_HEIGHTS, depth * _DEPTHS)
     of_phases = np.outer(height @ locked, depths[-1]) - at_height @ log_i0(depths)
-    areas = (height @ np.diff(edges_ms))[:, None] / end_ms + _FLOORS
+    areas = (height @ _shares((edges_ms - peak_ms) * freq_khz, depth))[:, None] + _FLOORS
     of_times = at_height @ np.log(_HEIGHTS[:, None] + _FLOORS) - times_ms.size * np.log(areas)
     shortfall = np.maximum(
         _weights(of_phases, log_prior, -np.inf) @ (1 - height),
         _weights(of_times, log_prior, 0.0) @ (1 - height),  # a soft tone may not change the rate
     )
-    steady = np.flatnonzero(shortfall <= _tolerance(times_ms.size))
+    # R0 lies a factor of exp(depth) below the peak, so deep locking magnifies its error.
+    steady = np.flatnonzero(shortfall * max(1, depth / 3) <= _tolerance(times_ms.size))
     return (edges_ms[steady[0]], edges_ms[steady[-1] + 1]) if steady.size else (0.0, 0.0)
 
 
 def onset_cycles(counts: np.ndarray, period_ms: float) -> int:
-    """How many of these cycles, at most half, to leave out because the rate is still adapting."""
+    """How many of these cycles, at most a third, to leave out as the onset peak of the rate."""
     firsts = np.unique(np.rint(np.geomspace(1, counts.size + 1, 30)).astype(int)) - 1
     widths, counted = np.diff(firsts), np.add.reduceat(counts, firsts[:-1])
     fading = -np.diff(np.exp(-np.outer(period_ms / _DECAYS_MS, firsts))) / widths
@@ -96,12 +109,12 @@ def onset_cycles(counts: np.ndarray, period_ms: float) -> int:
     expected = _weights(fits[:, None], np.zeros(fits.size), 0.0) @ excess
     left_in = np.cumsum((expected * widths)[::-1])[::-1] / (counts.size - firsts[:-1])
     enough = firsts[:-1][left_in <= _tolerance(counts.sum()) / 3]
-    return int(enough.min(initial=counts.size // 2))
+    return int(enough.min(initial=counts.size // 3))
 
 
 def _tolerance(n_spikes: int) -> float:
-    """A departure from the steady state that counting noise would hide, and at most a tenth."""
-    return min(0.1, 1 / np.sqrt(n_spikes + 1))
+    """A departure from the steady state that counting noise would hide, and at most 30%."""
+    return min(0.3, 2 / np.sqrt(n_spikes + 1))
 
 
 def log_i0(x: np.ndarray) -> np.ndarray:

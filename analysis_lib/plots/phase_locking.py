@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from analysis_lib.phase_locking import ExponentialFit
 from analysis_lib.plots import COLOURS, log_axis, plain, shades
 
-__all__ = ["draw_curves", "draw_fit", "draw_histogram", "draw_levels"]
+__all__ = ["draw_curves", "draw_fit", "draw_histogram", "draw_levels", "draw_phases"]
 
 RATE = "Rate (spikes/s)"
 _MARKERS = "os^Dv"
@@ -23,6 +23,15 @@ def draw_histogram(ax: Axes, histogram: xr.DataArray, *, title: str = "") -> Non
     edges = np.append(centres - half, centres[-1] + half)
     ax.stairs(histogram.to_numpy(), edges, fill=True, color=COLOURS[5])
     ax.set(xlabel="Phase (cycles)", ylabel=RATE, xlim=(edges[0], edges[-1]), title=title)
+
+
+def draw_phases(ax: Axes, times_ms: np.ndarray, freq_khz: float, row: pd.Series) -> None:
+    """Each spike's phase against its time, over the steady window of a row of `fit_levels`."""
+    times_ms = times_ms[:: 1 + times_ms.size // 3000]
+    ax.plot(times_ms, times_ms * freq_khz % 1, ".", color=COLOURS[0], ms=2)
+    if np.isfinite(row.steady_from_ms):
+        ax.axvspan(row.steady_from_ms, row.steady_to_ms, color=COLOURS[5], alpha=0.2, lw=0)
+    ax.set(xlabel="Time from the onset (ms)", ylabel="Phase (cycles)", ylim=(0, 1))
 
 
 def draw_curves(
@@ -66,9 +75,9 @@ def draw_levels(axes: Sequence[Axes], results: pd.DataFrame) -> None:
     for (fibre, freq_khz), rows in series:
         label = f"{plain(fibre)}, {freq_khz:.3g} kHz"
         axes[0].plot(rows.level_db, rows.mean_rate_per_s, ".-", label=label, **style)
-        axes[1].plot(rows.level_db, rows.vector_strength, ".-", **style)
-        error = rows.alpha_per_pa_high - rows.alpha_per_pa
-        axes[2].errorbar(rows.level_db, rows.alpha_per_pa, error, fmt=".-", **style)
+        for ax, name in zip(axes[1:], ("vector_strength", "alpha_per_pa"), strict=True):
+            errors = rows[name] - rows[f"{name}_low"], rows[f"{name}_high"] - rows[name]
+            ax.errorbar(rows.level_db, rows[name], errors, fmt=".-", **style)
     labels = "Mean rate (spikes/s)", "Vector strength", "α (1/Pa), with 95% interval"
     for ax, label in zip(axes, labels, strict=True):
         ax.set(xlabel="Level (dB SPL)", ylabel=label)

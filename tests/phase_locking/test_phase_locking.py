@@ -105,7 +105,7 @@ def test_coarsening_keeps_rate_and_time(rates):
 def test_every_awkward_condition_gets_a_status_and_no_number():
     times = {
         "empty": [np.nan],
-        "flat": np.arange(64) * 33 / 32 + np.arange(64) % 3,
+        "flat": np.random.default_rng(1).uniform(0, 100, 64),
         "one bin": np.arange(50.0) + np.random.default_rng(0).uniform(0, 0.03, 50),
         "brief": [0.1],
         "silent": [10.0, 20.0, 150.0],
@@ -139,7 +139,8 @@ def binned_fit(rate, **options):
 
 @pytest.mark.parametrize(("bins", "depth"), [(6, 1), (8, 3), (16, 6), (32, 12), (33, 6), (50, 6)])
 def test_sharp_or_coarse_histograms_without_counts_are_fitted(bins, depth):
-    row = binned_fit(0.1 * np.exp(depth * np.cos(2 * np.pi * (np.arange(bins) / bins - 0.3))))
+    phase = np.arange(50 * bins).reshape(bins, 50) / (50 * bins)  # a bin is a mean over its width
+    row = binned_fit(0.1 * np.exp(depth * np.cos(2 * np.pi * (phase - 0.3))).mean(axis=1))
     assert (row.status, row.bins_used) == ("ok", bins)
     assert row.alpha_per_pa * PEAK_PA == pytest.approx(depth, rel=0.01)
 
@@ -170,7 +171,7 @@ def test_ramps_are_left_out_and_opposite_polarities_add():
 def test_spikes_and_their_histograms_give_the_same_fits():
     spikes = readers.read_spikes(paths.example("tone_spikes.csv")).dropna(subset="level_db")
     binned = readers.read_period_histograms(paths.example("period_histograms.csv"))
-    one, other = (pl.fit_levels(pl.histograms(table)) for table in (spikes, binned))
+    one, other = (pl.fit_levels(pl.histograms(table, steady=False)) for table in (spikes, binned))
     pd.testing.assert_frame_equal(one, other, rtol=1e-4, check_dtype=False)
     gapped = pl.fit_levels(pl.histograms(binned[binned.phase_cycles < 0.8]))
     assert gapped.status.str.startswith("bins do not cover").all()
@@ -179,7 +180,7 @@ def test_spikes_and_their_histograms_give_the_same_fits():
 def test_vector_strengths_match_peterson_and_heils(recordings_dir):
     table = readers.read_period_histograms(recordings_dir / "peterson_heil_2020/DATA/*.mat")
     stored = table.groupby(["fibre", "level_db"]).stored_vector_strength.first()
-    ours = pl.fit_levels(pl.histograms(table)).vector_strength
+    ours = pl.fit_levels(pl.histograms(table)).paper_vector_strength
     assert ours.to_numpy() == pytest.approx(stored.to_numpy(), abs=0.01)
 
 

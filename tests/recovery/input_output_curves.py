@@ -109,18 +109,17 @@ class Recording:
             "vector_strength": abs(mean),
             "alpha_per_pa": depth / PEAK_PA,
             "r0_per_s": np.exp(log_r0),
-            "exp_bend": np.exp(bend),  # a bend near 0 has no percent, but its factor has
+            "bend": bend,
         }
 
     def __call__(self, rng, n_fibres):
         batches = np.diff(np.r_[0:n_fibres:20, n_fibres])
         results = pd.concat(analyse(self.table(rng, n))["results"] for n in batches)
-        for end in ("", "_low", "_high"):
-            results[f"exp_bend{end}"] = np.exp(results[f"bend{end}"].clip(upper=50))
         truth = self.truth()
-        return beside_truth(
-            results, **{name: truth[name] for name in truth if name + "_low" in results}
-        )
+        # A bend near 0 has no percent, so it is scored as a part of the whole span of ln rate.
+        span = 2 * truth["alpha_per_pa"] * PEAK_PA
+        results[["bend", "bend_low", "bend_high"]] += span - truth["bend"]
+        return beside_truth(results, **truth | {"bend": span})
 
 
 SHORT = {"duration_ms": 25, "ramp_ms": 2.5, "n_trials": 200}
