@@ -13,6 +13,8 @@ from analysis_lib.latency.measuring.measures import given_rates
 
 __all__ = ["analyse"]
 
+_TOO_WEAK = "no response|no phase locking"
+
 
 def _spont(results: pd.DataFrame, table: pd.DataFrame, spont_per_s: object) -> pd.Series:
     """For each row of results: the rate given, else the file's own, else that in silence."""
@@ -22,14 +24,28 @@ def _spont(results: pd.DataFrame, table: pd.DataFrame, spont_per_s: object) -> p
     return given_rates(spont_per_s, results["fibre"]).fillna(results["fibre"].map(known))
 
 
-def _fitted(rows: pd.DataFrame, method: str, **binning: Any) -> pd.DataFrame:
-    return phase_locking.fit_levels(phase_locking.histograms(rows, **binning), method=method)
+def _drift_notes(results: pd.DataFrame) -> list[str]:
+    notes = []
+    moved = results[(results["locked_khz"] - results["freq_khz"]).abs() > 0]
+    if len(moved):
+        first = moved.iloc[0]
+        notes.append(
+            f"In {moved['fibre'].nunique()} of the fibres the spikes follow another frequency than "
+            f"the stated one ({first.fibre!r}: {first.locked_khz:.6g} for {first.freq_khz:g} kHz), "
+            "and were folded at that. See locked_khz."
+        )
+    if n_turned := results["fibre"][results["drift_cycles_per_trial"].abs() > 0].nunique():
+        notes.append(
+            f"In {n_turned} of the fibres the phase moves steadily from trial to trial, and was "
+            "turned back. See drift_cycles_per_trial, and check the clock of the onsets."
+        )
+    return notes
 
 
 @with_study(
-    Measures("alpha_per_pa r0_per_s", at_cf=True, censored="no response|no phase locking"),
-    Measures("vector_strength mean_rate_per_s", at_cf=True),
-    Measures("bend", at_cf=True, censored="no response|no phase locking"),
+    Measures("alpha_per_pa r0_per_s vector_strength", at_cf=True, censored=_TOO_WEAK),
+    Measures("mean_rate_per_s", at_cf=True),
+    Measures("bend", at_cf=True, censored=_TOO_WEAK),
 )
 def analyse(
     source: readers.Source,
@@ -48,7 +64,7 @@ def analyse(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Read spikes or period histograms, and fit the exponential law at each level.
+    """Read spikes or period histograms, and fit the exponential law to each steady response.
 
     `source` is a file, folder, pattern or frame. The other arguments are the notebook's
     parameters. The numbers do not depend on `jobs` or `scheduler`. The tables, by name:
@@ -79,7 +95,8 @@ def analyse(
     elif binning["skip_ms"]:
         about["notes"].append("The parameter skip_ms is not used for period histograms.")
     with parallel.workers(jobs, scheduler) as where:
-        results = parallel.by_fibre(_fitted, table, method=method, **binning)
+        results = parallel.by_fibre(phase_locking.fit_levels, table, method=method, **binning)
     results["spont_per_s"] = _spont(results, table, spont_per_s)
-    results.attrs = {**about, "binning": binning, "where": where}
+    about["notes"] += _drift_notes(results)
+    results.attrs = {**about, "binning": binning | {"steady": method == "poisson"}, "where": where}
     return {"results": results, "input": table}
