@@ -109,8 +109,14 @@ def clock_step_ms(times_ms: np.ndarray) -> float:
     steps = np.diff(np.unique(np.round(times_ms[np.isfinite(times_ms)], 6)))
     if steps.size < 30:
         return 0.0
-    ticks = steps / steps.min()
-    return float(steps.min()) if np.abs(ticks - np.round(ticks)).max() < 0.02 else 0.0
+    # Times are often written with few decimals, so longer and longer steps refine the tick.
+    tick_ms = steps.min()
+    for most in (1.5, 6.5, 40.5):
+        short = steps[steps < most * tick_ms]
+        tick_ms = short.sum() / np.round(short / tick_ms).sum()
+    ticks = np.sort(steps)[: max(short.size, 30)] / tick_ms
+    slack = np.clip(0.0012 / tick_ms, 0.02, 0.1)  # as from rounding to microseconds
+    return round(float(tick_ms), 9) if np.abs(ticks - np.round(ticks)).max() < slack else 0.0
 
 
 def listed_twice(trial: np.ndarray, times_ms: np.ndarray) -> bool:

@@ -150,17 +150,30 @@ def _first_spike_latency(tables: Tables, s: Settings) -> list[str]:
 
 
 def _input_output_curves(tables: Tables, s: Settings) -> list[str]:
-    fit = "Poisson maximum likelihood" if s["method"] == "poisson" else "a line through log rate"
-    folded = "time_ms" in tables["input"]
+    best, skipped = s["method"] == "poisson", f", leaving out the first {s['skip_ms']} ms"
+    if "time_ms" not in tables["input"]:
+        folding = f"The period histograms were merged to at most {s['bins']} bins"
+    elif best:
+        folding = (
+            "Spikes were taken from the whole cycles of the steady response, whose latency, ramps "
+            "and onset peak were estimated from the spikes, and a steady drift of their phase "
+            f"(p < 0.001) was removed{skipped * bool(s['skip_ms'])}"
+        )
+    else:
+        folding = (
+            "Spikes in the tone's whole cycles, without its rise and fall where known, were "
+            f"folded into {s['bins']} bins{skipped * bool(s['skip_ms'])}"
+        )
+    fit = (
+        "the von Mises likelihood of the phases (posterior median and 95% interval under "
+        "Jeffreys's prior, allowing for the test of locking)"
+    )
     return [
-        f"Spikes in the tone's whole cycles, without its rise and fall where known, were "
-        f"folded into {s['bins']} bins"
-        + (f", leaving out the first {s['skip_ms']} ms." if s["skip_ms"] else ".")
-        if folded
-        else f"The period histograms were merged to at most {s['bins']} bins.",
-        "Following Horst et al. (2018), the tone was aligned with the histogram's fundamental, "
-        f"and the rate R at the pressure p was fitted with R = R0 exp(αp) by {fit}. Histograms "
-        "were fitted only if they showed phase locking (Rayleigh's test, p < 0.001).",
+        f"{folding}.",
+        "Following Horst et al. (2018), the tone was aligned with the response's fundamental, "
+        "and the rate R at the pressure p was fitted with R = R0 exp(αp) by "
+        f"{fit if best else 'a line through log rate'}. Responses were fitted only if they showed "
+        "phase locking (Rayleigh's test, p < 0.001).",
         _statuses(tables["results"], "histogram"),
     ]
 
