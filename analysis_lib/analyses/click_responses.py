@@ -13,7 +13,12 @@ from analysis_lib.analyses.study import with_study
 __all__ = ["analyse"]
 
 
-@with_study(Measures("peak_latency_ms peak_rate_per_s synchronisation_per_ms peak_area_spikes"))
+@with_study(
+    Measures(
+        "peak_latency_ms peak_rate_per_s synchronisation_per_ms peak_area_spikes",
+        doubted=("too few trials",),
+    )
+)
 def analyse(
     source: readers.Source,
     *,

@@ -8,20 +8,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from joblib import Parallel, delayed
-from scipy import sparse
 
 from analysis_lib import parallel, parameters, spikes
-from analysis_lib.clicks import peak, polarity
+from analysis_lib.clicks import peak, polarity, search
+from analysis_lib.clicks.estimate import estimate
 from analysis_lib.clicks.sweeps import Condition, Sweeps, split
 
 MIN_TRIALS = 10  # to resample
-BATCH_VALUES = 2**20  # resampled at once, which bounds the memory
-WEAK_SPIKES = 10  # in the highest smoothed bin
-WEAK_CONTRAST = 6  # of the peak, over the median rate
-WEAK_RATIO = 4  # between the ends of the synchronisation's interval
-EARLIEST_MS = 0.5  # of a response
+WEAK_RATIO = 3  # between the ends of the rate's interval
+MISSED_SPIKES = 10  # that steady firing would have put into a blanked stretch
+NARROWEST_MS = 0.008  # the SD of a peak; the most precise fibres have several times this
+COARSEST_STEP = 1.5  # of the clock, in SDs of the peak as timed; up to here its blur can be undone
 STEADY_MS = 4.0  # firing that lasts this long is no single peak
-HALVES = np.array([-0.5, 0.5])
+TOO_EARLY = "peak before any fibre can respond: a stimulus artefact, or delay_ms is too long"
 MEASURES = {
     "peak_latency_ms": "latency_ms",
     "peak_rate_per_s": "rate_per_s",
@@ -57,11 +56,18 @@ def measure_peaks(
 ) -> pd.DataFrame:
     """One row for each PSTH of `histograms`: its dominant peak, 95% intervals and a status.
 
-    The intervals are percentiles over resampled trials; the latency's is widened by half a bin.
-    Noise makes a peak too high and ends it too soon, so the other intervals also allow for the bias
-    that resampling shows. On simulated peaks they hold the noise-free value about 94 times in 100,
-    but as few as 75 where `weak_peak` is true: the highest bin has fewer than 10 spikes or less
-    than 6 times the median rate, or the synchronisation is not known to a factor of 4.
+    The measures are those of the firing rate that endless sweeps would show, whatever `bin_ms`:
+
+    - `peak_rate_per_s`: its maximum after the click, spontaneous spikes included;
+    - `peak_latency_ms`: the time of that maximum;
+    - `peak_area_spikes`: the spikes per click above `background_per_s`, the rate away from the
+      response. On each side the peak ends where it is back at that rate, or else at its lowest
+      point within three times the distance from the top to half height;
+    - `synchronisation_per_ms`: the height above the background over the area, which is the inverse
+      of the peak's width.
+
+    The same names after `thesis_` hold what `dominant_peak` reads from the PSTH's highest bin.
+    `weak_peak` is true where the rate's interval spans more than a factor of 3.
 
     Every condition draws the same random numbers, so its row does not depend on the others or on
     the number of workers, which `joblib.parallel_config` sets.
@@ -93,23 +99,24 @@ def measure_best_frequencies(psths: Mapping[Condition, xr.DataArray]) -> pd.Data
     return pd.DataFrame(rows, columns=["fibre", "level_db", "best_freq_khz", "status"])
 
 
-def _doubt(sweeps: Sweeps, found: peak.Peak) -> str | None:
-    """Why a peak that was found cannot be a fibre's response."""
-    if sweeps.step_ms > 1.02 * sweeps.bin_ms:
-        return f"the clock's steps of {sweeps.step_ms:.2g} ms blur the peak: widen bin_ms to that"
-    if found.latency_ms < EARLIEST_MS:
-        return "peak before any fibre can respond: a stimulus artefact, or delay_ms is too long"
+def _doubt(sweeps: Sweeps, bump: search.Bump) -> str | None:
+    """Why a peak that was found is not a fibre's, or cannot be measured."""
+    if bump.top_ms < search.EARLIEST_MS:
+        return TOO_EARLY
     if spikes.listed_twice(sweeps.trial, sweeps.times_ms):
         return "many spikes are listed twice, or are not of one fibre"
+    if sweeps.step_ms > COARSEST_STEP * bump.sd_ms:
+        return f"the clock's steps of {sweeps.step_ms:.2g} ms blur the peak: it is too narrow"
+    if bump.sd_ms < NARROWEST_MS:
+        return "peak narrower than any fibre's: a stimulus artefact, or a coarse clock"
     return None
 
 
-def _only_starts_late(sweeps: Sweeps, psth: xr.DataArray) -> bool:
+def _only_starts_late(sweeps: Sweeps, psth: xr.DataArray, counts: np.ndarray) -> bool:
     """Whether the "peak" is steady firing, after a stretch that was blanked against an artefact."""
-    counts = psth.values * sweeps.n_trials * sweeps.bin_ms / 1000
     first = int(np.argmax(counts > 0))
     missed, lasts_ms = first * counts[first:].mean(), (counts.size - first) * sweeps.bin_ms
-    if missed < WEAK_SPIKES or lasts_ms < STEADY_MS:
+    if missed < MISSED_SPIKES or lasts_ms < STEADY_MS:
         return False
     return peak.dominant_peak(psth[first:]).status == "no response"
 
@@ -118,33 +125,50 @@ def _rows(fibre: list[Sweeps], n_resamples: int, seed: int) -> list[dict[str, An
     return [_row(sweeps, n_resamples, seed) for sweeps in fibre]
 
 
-def _row(sweeps: Sweeps, n_resamples: int, seed: int) -> dict[str, Any]:
-    psth, silent = sweeps.psth(), np.isnan(sweeps.condition.level_db)
-    found = peak.Peak("silent trials") if silent else peak.dominant_peak(psth)
-    if np.isfinite(found.latency_ms) and _only_starts_late(sweeps, psth):
-        found = peak.Peak("no response")
-    if np.isfinite(found.latency_ms) and (doubt := _doubt(sweeps, found)):
-        found = peak.Peak(doubt)
-    status, resampled = found.status, {}
-    if np.isfinite(found.latency_ms) and sweeps.n_trials >= MIN_TRIALS:
-        resampled = _resample(sweeps, psth, n_resamples, np.random.default_rng(seed))
-    elif status == "ok":
+def _measure(
+    sweeps: Sweeps, psth: xr.DataArray, binned: peak.Peak, n_resamples: int, seed: int
+) -> tuple[str, dict[str, Any]]:
+    """A status, and those fields of the `Estimate` that it allows."""
+    if np.isnan(sweeps.condition.level_db):
+        return "silent trials", {}
+    sweeps = sweeps.within_window()
+    bump = search.find(sweeps.times_ms, sweeps.window_ms, sweeps.step_ms)
+    counts = np.rint(psth.values * sweeps.n_trials * sweeps.bin_ms / 1000)
+    evidence = peak.evidence(counts, int((bump.top_ms - sweeps.window_ms[0]) / sweeps.bin_ms))
+    early = binned.latency_ms < search.EARLIEST_MS
+    if not (evidence > 0 or early) or _only_starts_late(sweeps, psth, counts):
+        return "no response", {}
+    if early:
+        return TOO_EARLY, {}
+    if doubt := _doubt(sweeps, bump):
+        return doubt, {}
+    found = estimate(sweeps, bump, evidence, n_resamples, np.random.default_rng(seed))
+    if found.on_flank:
+        return "peak at the edge of the window", {}
+    status, values = "ok", found._asdict()
+    if sweeps.n_trials < MIN_TRIALS:
         status = "too few trials for intervals"
+        for name in MEASURES.values():
+            values[name][1:] = np.nan
+    if found.cut_off:
+        status = "peak cut off by the window"
+        del values["area_spikes"], values["synchronisation_per_ms"]
+    return status, values
+
+
+def _row(sweeps: Sweeps, n_resamples: int, seed: int) -> dict[str, Any]:
+    psth = sweeps.psth()
+    binned = peak.dominant_peak(psth)
+    status, found = _measure(sweeps, psth, binned, n_resamples, seed)
+    binned = binned if found else peak.Peak(status)
     row: dict[str, Any] = sweeps.condition._asdict()
     for column, name in MEASURES.items():
-        value, ends = getattr(found, name), np.full(2, np.nan)
-        if resampled and np.isfinite(value):
-            low, middle, high = np.nanpercentile(resampled[name], [2.5, 50, 97.5])
-            if name == "latency_ms":
-                ends = np.array([min(low, value), max(high, value)]) + sweeps.bin_ms * HALVES
-            else:
-                ends = _with_bias(value, low, middle, high)
-        row |= {column: value, f"{column}_low": ends[0], f"{column}_high": ends[1]}
-    few = found.rate_per_s * sweeps.n_trials * sweeps.bin_ms / 1000 < WEAK_SPIKES
-    faint = found.rate_per_s < WEAK_CONTRAST * np.median(spikes.three_point(psth.values))
-    vague = row["synchronisation_per_ms_high"] > WEAK_RATIO * row["synchronisation_per_ms_low"]
+        value, low, high = found.get(name, [np.nan] * 3)
+        row |= {column: value, f"{column}_low": low, f"{column}_high": high}
     return row | {
-        "weak_peak": bool(few or faint or vague),
+        "background_per_s": found.get("background_per_s", np.nan),
+        **{f"thesis_{column}": getattr(binned, name) for column, name in MEASURES.items()},
+        "weak_peak": bool(row["peak_rate_per_s_high"] > WEAK_RATIO * row["peak_rate_per_s_low"]),
         "n_trials": sweeps.n_trials,
         "n_spikes": round(float(psth.values.sum()) * sweeps.n_trials * sweeps.bin_ms / 1000),
         "mean_rate_per_s": psth.values.mean(),
@@ -152,34 +176,3 @@ def _row(sweeps: Sweeps, n_resamples: int, seed: int) -> dict[str, Any]:
         "window_stop_ms": sweeps.window_ms[1],
         "status": status,
     }
-
-
-def _with_bias(value: float, low: float, middle: float, high: float) -> np.ndarray:
-    """An interval for a positive measure, from its percentiles over resampled trials.
-
-    It spans the percentiles, centred on the estimate, and their mirror image on a log scale (the
-    basic bootstrap interval). Resampling shows only part of a maximum's bias, so the side that
-    the bias points away from is moved out by it once more.
-    """
-    bias = middle / value
-    ends = [low / bias, high / bias, *(value**2 / end for end in (low, high) if end > 0)]
-    return np.array([min(ends) / max(bias, 1), max(ends) / min(bias, 1)])
-
-
-def _resample(
-    sweeps: Sweeps, psth: xr.DataArray, count: int, rng: np.random.Generator
-) -> dict[str, np.ndarray]:
-    """The peak's measures in PSTHs of trials drawn with replacement."""
-    time_ms, n = psth["time_ms"].values, sweeps.n_trials
-    index = spikes.bin_index(sweeps.times_ms, spikes.bin_edges(psth), sweeps.bin_ms)
-    inside = (index >= 0) & (index < time_ms.size)
-    per_spike = np.full(inside.sum(), 1000 / (n * sweeps.bin_ms))
-    rates = sparse.csr_array((per_spike, (index[inside], sweeps.trial[inside])), (time_ms.size, n))
-    batch = max(1, BATCH_VALUES // max(n, time_ms.size))
-    parts = []
-    for done in range(0, count, batch):
-        size = min(batch, count - done)
-        drawn = rng.integers(n, size=(n, size)) * size + np.arange(size)
-        weights = np.bincount(drawn.ravel(), minlength=n * size).reshape(n, size)
-        parts.append(peak.measure((rates @ weights).T, time_ms, sweeps.bin_ms, n))
-    return {name: np.concatenate([part[name] for part in parts]) for name in MEASURES.values()}

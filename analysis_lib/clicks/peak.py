@@ -1,4 +1,4 @@
-"""Latency, amplitude, area and synchronisation of the dominant peak of a click PSTH."""
+"""Latency, amplitude, area and synchronisation of the dominant peak, as the thesis reads them."""
 
 import math
 from dataclasses import dataclass
@@ -41,7 +41,8 @@ def dominant_peak(histogram: xr.DataArray) -> Peak:
 
     Give the PSTH as counted: it is smoothed here, once. On either side the peak runs to the
     background, or to the first trough below half its height that is more than counting noise.
-    Spontaneous spikes are not subtracted.
+    Spontaneous spikes are not subtracted. The height depends on the bins and on the number of
+    sweeps; that of `measure_peaks` does not.
 
     The status is "no response" unless spikes crowd round the top more than they would in one in
     a thousand PSTHs of steady firing, at the PSTH's own mean rate. So include time before or after
@@ -63,21 +64,28 @@ def dominant_peak(histogram: xr.DataArray) -> Peak:
     if time_ms[-1] < 0:
         raise InputError(f"The PSTH ends at {time_ms[-1]:g} ms, before the click at 0 ms.")
     n_trials = histogram.attrs.get("n_trials", math.inf)
-    found = {k: v[0] for k, v in measure(rate[None], time_ms, bin_ms, n_trials).items()}
-    top, on_flank, cut_off = int(found.pop("top")), found.pop("on_flank"), found.pop("cut_off")
+    # Equal counts must tie, and the earliest win, whatever the rounding of their rates.
+    y, click = np.round(spikes.three_point(rate), 6), np.searchsorted(time_ms, 0)
+    top = int(click + y[click:].argmax())
+    latency_ms, height = float(time_ms[top]), float(y[top])
     if math.isfinite(n_trials):
         exposure_s = n_trials * bin_ms / 1000
-        responds = _chance(np.rint(rate * exposure_s), top) < FALSE_ALARMS
+        responds = evidence(np.rint(rate * exposure_s), top) > 0
     else:
-        responds = found["rate_per_s"] > (1 + 1e-6) * np.median(rate)
+        responds = height > (1 + 1e-6) * np.median(rate)
     if not responds:
         return Peak("no response")
-    if on_flank:
+    if top in (0, y.size - 1) or y[top - 1] > height:
         return Peak("peak at the edge of the window")
-    if cut_off:
-        latency_ms, rate_per_s = float(found["latency_ms"]), float(found["rate_per_s"])
-        return Peak("peak cut off by the window", latency_ms, rate_per_s)
-    return Peak("ok", **{name: float(value) for name, value in found.items()})
+
+    background = np.median(y) if np.median(y) < TROUGH * height / 2 else 0  # else it is all peak
+    foot, per_spike = background + FOOT * (height - background), 1000 / (n_trials * bin_ms)
+    start, stop = top - _end(y[top::-1], foot, per_spike), top + _end(y[top:], foot, per_spike)
+    if max(y[start], y[stop]) >= TROUGH * height:
+        return Peak("peak cut off by the window", latency_ms, height)
+    area = float(np.trapezoid(y[start : stop + 1])) * bin_ms / 1000
+    span_ms = float(time_ms[start]), float(time_ms[stop])
+    return Peak("ok", latency_ms, height, area, height / 1000 / area, *span_ms)
 
 
 def unpack(histogram: xr.DataArray) -> tuple[np.ndarray, np.ndarray, float]:
@@ -93,54 +101,18 @@ def unpack(histogram: xr.DataArray) -> tuple[np.ndarray, np.ndarray, float]:
     return time_ms, rate, bin_ms
 
 
-def measure(
-    rates: np.ndarray, time_ms: np.ndarray, bin_ms: float, n_trials: float
-) -> dict[str, np.ndarray]:
-    """The peak of each row of unsmoothed rates, whether or not it is a response."""
-    y, bins, rows = spikes.three_point(rates), np.arange(time_ms.size), np.arange(len(rates))
-    per_spike = 1000 / (n_trials * bin_ms)
-    # Equal counts must tie, and the earliest win, whatever the rounding of their rates.
-    y = np.round(y, 6)
-    click = np.searchsorted(time_ms, 0)
-    top = click + y[:, click:].argmax(axis=1)
-    height, background = y[rows, top][:, None], np.median(y, axis=1, keepdims=True)
-    background = np.where(background < TROUGH * height / 2, background, 0)  # else it is all peak
-    foot = background + FOOT * (height - background)
-    stop, stopped = _end(y, top, foot, per_spike)
-    start, started = _end(y[:, ::-1], bins[-1] - top, foot, per_spike)
-    start, step = bins[-1] - start, np.diff(y, axis=1, prepend=np.nan, append=np.nan)
-    total = np.cumsum(y, axis=1) - y / 2  # a trough's bin is shared with the next peak
-    area = (total[rows, stop] - total[rows, start]) * bin_ms / 1000
-    return {
-        "top": top,
-        "on_flank": ~((step[rows, top] >= 0) & (step[rows, top + 1] <= 0)),
-        "cut_off": ~(started & stopped),
-        "latency_ms": time_ms[top],
-        "rate_per_s": height[:, 0],
-        "area_spikes": area,
-        "synchronisation_per_ms": height[:, 0] / 1000 / np.where(area > 0, area, np.nan),
-        "start_ms": time_ms[start],
-        "stop_ms": time_ms[stop],
-    }
-
-
-def _end(
-    y: np.ndarray, top: np.ndarray, foot: np.ndarray, per_spike: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The bin after `top` where each row's peak ends, and whether it fell far enough to tell."""
-    rows, bins = np.arange(len(y)), np.arange(y.shape[1])
-    after, half = bins > top[:, None], TROUGH * y[rows, top]
-    lowest = np.minimum.accumulate(np.where(bins >= top[:, None], y, y.max()), axis=1)
+def _end(flank: np.ndarray, foot: float, per_spike: float) -> int:
+    """The bin where the peak ends, on a flank that starts at its top."""
+    lowest = np.minimum.accumulate(flank)
     # Three-point smoothing leaves 3/8 of a count's Poisson variance.
-    noise = np.sqrt(3 / 8 * per_spike * np.abs(y + lowest))
-    climbs = (lowest < half[:, None]) & (y - lowest > CLIMB * noise)
-    ended = after & (climbs | (y <= foot))
-    floor = lowest[rows, np.where(ended.any(axis=1), ended.argmax(axis=1), bins[-1])]
-    return ((bins >= top[:, None]) & (lowest <= floor[:, None])).argmax(axis=1), floor < half
+    noise = np.sqrt(3 / 8 * per_spike * np.abs(flank + lowest))
+    climbs = (lowest < TROUGH * flank[0]) & (flank - lowest > CLIMB * noise)
+    ended = np.flatnonzero(climbs | (flank <= foot))
+    return int(flank[: ended[0] + 1 if ended.size else None].argmin())
 
 
-def _chance(counts: np.ndarray, top: int) -> float:
-    """An upper bound on the chance that steady firing crowds as many spikes anywhere.
+def evidence(counts: np.ndarray, top: int) -> float:
+    """By how many standard errors the spikes round `top` exceed what steady firing may give.
 
     Windows of 3, 5, 9, ... bins round the top are tried, and every window and place that could
     have been tried is paid for (Bonferroni). They span up to a quarter of the PSTH, or half of a
@@ -152,6 +124,7 @@ def _chance(counts: np.ndarray, top: int) -> float:
     total = np.r_[0, np.cumsum(counts)].astype(int)
     inside, width = total[last] - total[first], last - first
     if inside[0] < 1:
-        return 1.0
+        return -math.inf
     tails = special.bdtrc(inside - 1, total[-1], width / counts.size)
-    return float(tails.min() * reach.size * counts.size)
+    allowed = FALSE_ALARMS / (reach.size * counts.size)
+    return float(special.ndtri(allowed) - special.ndtri(tails.min()))

@@ -11,6 +11,7 @@ from analysis_lib import spikes
 from analysis_lib.errors import InputError
 
 SPARE_BINS = 4  # after the last spike, so that a peak which ends the data is still whole
+SAME_MS = 0.0005
 QUIET_START = 0.25  # of the time to a fibre's last spike
 
 
@@ -27,12 +28,19 @@ class Sweeps(NamedTuple):
     n_trials: int
     bin_ms: float
     window_ms: tuple[float, float]
-    step_ms: float  # of the clock, or 0
+    step_ms: float  # of the clock, at most
 
     def psth(self) -> xr.DataArray:
         return spikes.psth(
             self.times_ms, n_trials=self.n_trials, bin_ms=self.bin_ms, window_ms=self.window_ms
         )
+
+    def within_window(self) -> "Sweeps":
+        """The spikes that the PSTH counts, in order of time."""
+        order = np.lexsort((self.trial, self.times_ms))
+        first, last = np.searchsorted(self.times_ms[order], self.window_ms)
+        kept = order[first:last]
+        return self._replace(trial=self.trial[kept], times_ms=self.times_ms[kept])
 
 
 def split(table: pd.DataFrame, bin_ms: float, window_ms: tuple[float, float]) -> Iterator[Sweeps]:
@@ -56,7 +64,7 @@ def split(table: pd.DataFrame, bin_ms: float, window_ms: tuple[float, float]) ->
     onset = max(first, int(np.searchsorted(edges_ms, 0, side="right")) - 1)
     for fibre, own in _series(table):
         own = own.assign(stop_ms=_stops_ms(own, latest_ms, spare_ms))
-        step_ms = spikes.clock_step_ms(own.time_ms.to_numpy(float))
+        step_ms = _step_ms(own.time_ms.to_numpy(float))
         for level_db, both in own.groupby("level_db", dropna=False):  # polarities share a window
             times_ms, stop_ms = (
                 both.time_ms.to_numpy(float),
@@ -80,6 +88,13 @@ def split(table: pd.DataFrame, bin_ms: float, window_ms: tuple[float, float]) ->
                     window,
                     float(coarsest),
                 )
+
+
+def _step_ms(times_ms: np.ndarray) -> float:
+    """The least gap between two times, rounding errors apart. Their clock is no coarser."""
+    gaps_ms = np.diff(np.sort(times_ms))
+    gaps_ms = gaps_ms[gaps_ms > SAME_MS]
+    return float(gaps_ms.min()) if gaps_ms.size else 0.0
 
 
 def _series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

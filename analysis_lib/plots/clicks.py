@@ -43,13 +43,15 @@ def level_series(ax: Axes, rows: pd.DataFrame, psths: Mapping[Any, xr.DataArray]
     """One fibre's rows of `clicks.measure_peaks`: its smoothed PSTHs stacked by level."""
     keys = list(zip(rows.fibre, rows.level_db, rows.polarity, strict=True))
     smoothed, levels = [spikes.smooth(psths[key]) for key in keys], sorted(set(rows.level_db))
-    tallest = max(float(psth.max()) for psth in smoothed) or 100.0
+    tallest = np.nanmax([*(psth.max() for psth in smoothed), *rows.peak_rate_per_s]) or 100.0
     step = tallest * (2.1 if rows.polarity.nunique() > 1 else 1.15)
     flip = rows.polarity.nunique() > 1
     for (_, level, name), psth, (_, row) in zip(keys, smoothed, rows.iterrows(), strict=True):
         base, sign = step * levels.index(level), -1 if flip and name == "rarefaction" else 1
         histogram(ax, sign * psth, offset=base, color=POLARITY_COLOURS.get(name, GREY))
         ax.axhline(base, color="black", linewidth=0.4)
+        binned = row.thesis_peak_latency_ms, base + sign * row.thesis_peak_rate_per_s
+        ax.plot(*binned, "x", color=GREY, ms=4)
         ax.plot(row.peak_latency_ms, base + sign * row.peak_rate_per_s, "k.")
     bar, every = float(f"{tallest / 2:.1g}"), 1 + len(levels) // 16
     ax.plot([1, 1], [0, bar], "k", lw=2.5, transform=ax.get_yaxis_transform(), clip_on=False)

@@ -33,36 +33,94 @@ def measure(table, **options):
     return clicks.measure_peaks(table, rng=np.random.default_rng(0), **options)
 
 
-def test_intervals_cover_the_closed_form():
-    rng = np.random.default_rng(1)
-    table = pd.concat(sweeps(rng, spont_per_s=0, fibre=str(i)) for i in range(80))
-    results, width_ms = measure(table), np.sqrt(2 * np.pi * (0.12**2 + 0.06**2 * 7 / 12))
-    for column, truth in zip(MEASURES, [2.01, 600 / width_ms, 0.6, 1 / width_ms], strict=True):
+def cohort(seed, n_fibres, **shape):
+    rng = np.random.default_rng(seed)
+    return measure(pd.concat(sweeps(rng, fibre=str(i), **shape) for i in range(n_fibres)))
+
+
+@pytest.mark.parametrize(("sd_ms", "area", "spont_per_s"), [(0.05, 0.8, 0), (0.3, 0.6, 80)])
+def test_a_gaussian_peak_is_not_flattened(sd_ms, area, spont_per_s):
+    results = cohort(1, 80, n=256, area=area, sd_ms=sd_ms, spont_per_s=spont_per_s)
+    width_ms = np.sqrt(2 * np.pi) * sd_ms
+    truths = [2.01, spont_per_s + 1000 * area / width_ms, area, 1 / width_ms]
+    for column, truth in zip(MEASURES, truths, strict=True):
         low, high = results[f"{column}_low"], results[f"{column}_high"]
+        assert results[column].median() == pytest.approx(truth, rel=0.05), column
         assert ((low <= truth) & (truth <= high)).mean() >= 0.87, column
         assert results[column].between(low, high).all()
-        assert (high - low).median() < 0.5 * truth
+        assert (high - low).median() < 0.6 * truth
+    assert results.background_per_s.mean() == pytest.approx(spont_per_s, abs=3)
+    assert not results.weak_peak.any()
 
 
-def test_intervals_of_a_weak_broad_peak_allow_for_its_bias_and_say_it_is_weak():
-    rng, area, sd_ms = np.random.default_rng(9), 0.2, 0.3
-    shape = {"area": area, "sd_ms": sd_ms, "spont_per_s": 0}
-    results = measure(pd.concat(sweeps(rng, fibre=str(i), **shape) for i in range(100)))
-    results, width_ms = results[results.status == "ok"], np.sqrt(2 * np.pi) * sd_ms
-    assert len(results) > 80 and results.weak_peak.all()
-    truths = [2.01, 1000 * area / width_ms, area, 1 / width_ms]
-    for column, truth in zip(MEASURES, truths, strict=True):
-        covered = (results[f"{column}_low"] <= truth) & (truth <= results[f"{column}_high"])
-        assert covered.mean() >= 0.8, column
-    assert not measure(sweeps(rng)).weak_peak.item()
+def test_the_peak_does_not_depend_on_the_sweeps_as_the_highest_bin_does():
+    few, many = (cohort(9, 150, n=n, area=0.3, sd_ms=0.25, spont_per_s=30) for n in (64, 500))
+    assert few[MEASURES].median().values == pytest.approx(many[MEASURES].median().values, rel=0.1)
+    assert few.thesis_peak_rate_per_s.median() > 1.2 * many.thesis_peak_rate_per_s.median()
+    assert few.weak_peak.mean() > 0.5 > many.weak_peak.mean()
+
+
+def test_only_the_thesis_columns_depend_on_the_bins():
+    table = sweeps(np.random.default_rng(13), sd_ms=0.05)
+    fine, coarse = (measure(table, bin_ms=bin_ms, window_ms=(0, 9)) for bin_ms in (0.02, 0.2))
+    pd.testing.assert_frame_equal(fine[MEASURES], coarse[MEASURES])
+    (psth,) = clicks.histograms(table, bin_ms=0.2, window_ms=(0, 9)).values()
+    assert coarse.thesis_peak_rate_per_s.item() == clicks.dominant_peak(psth).rate_per_s
+
+
+def test_slowing_time_scales_the_measures():
+    table = sweeps(np.random.default_rng(14), n=1000).drop(columns="duration_ms")
+    slow = measure(table.assign(time_ms=2 * table.time_ms), window_ms=(0, 18))[MEASURES]
+    usual = measure(table, window_ms=(0, 9))[MEASURES]
+    assert slow.values == pytest.approx(usual.values * [2, 0.5, 1, 0.5], rel=0.02)
+
+
+@pytest.mark.parametrize("spont_per_s", [0, 1, 20, 100])
+@pytest.mark.parametrize("n", [10, 500])
+def test_steady_firing_is_no_response(n, spont_per_s):
+    assert set(cohort(15, 30, n=n, area=0, spont_per_s=spont_per_s).status) == {"no response"}
+
+
+def test_the_latency_interval_spans_cycles_of_one_height():
+    rng = np.random.default_rng(16)
+    first, second = sweeps(rng, area=0.4), sweeps(rng, area=0.4, spont_per_s=0)
+    row = measure(pd.concat([first, second.assign(time_ms=second.time_ms + 1)])).iloc[0]
+    assert row.peak_latency_ms_low < 2.01 and row.peak_latency_ms_high > 3.01
+    assert row.peak_area_spikes == pytest.approx(0.4, abs=0.1)
+
+
+@pytest.mark.parametrize(("sd_ms", "status"), [(0.1, "ok"), (0.03, "the clock's steps of 0.1 ms")])
+def test_a_coarse_clock_is_allowed_for_or_named(sd_ms, status):
+    table = sweeps(np.random.default_rng(17), n=4000, sd_ms=sd_ms, spont_per_s=0)
+    row = measure(table.assign(time_ms=table.time_ms.round(1))).iloc[0]
+    assert row.status.startswith(status)
+    if status == "ok":
+        assert row.synchronisation_per_ms == pytest.approx(3.99, rel=0.04)
+
+
+@pytest.mark.parametrize(("n_artefacts", "status"), [(20, "ok"), (200, "peak before any fibre")])
+def test_an_artefact_is_passed_over_unless_it_fills_the_highest_bin(n_artefacts, status):
+    table = sweeps(np.random.default_rng(18))
+    row = measure(pd.concat([table, table[:n_artefacts].assign(time_ms=0.1)])).iloc[0]
+    assert row.status.startswith(status)
+    assert status != "ok" or row.peak_latency_ms == pytest.approx(2.01, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("window_ms", "status"),
+    [((-2, 2.3), "peak cut off by the window"), ((-2, 1.8), "peak at the edge of the window")],
+)
+def test_a_window_that_cuts_the_peak_says_so(window_ms, status):
+    table = sweeps(np.random.default_rng(19), n=2000, sd_ms=0.3)
+    row = measure(table, window_ms=window_ms).iloc[0]
+    assert row.status == status and np.isnan(row.peak_area_spikes)
 
 
 def test_a_peak_from_one_trial_has_finite_intervals():
     times_ms = np.r_[np.linspace(2, 2.1, 12), np.full(19, np.nan)]
     trial = np.r_[np.zeros(12), 1:20]
     row = measure(pd.DataFrame({"fibre": "a", "level_db": 50, "trial": trial, "time_ms": times_ms}))
-    assert row.peak_rate_per_s_low.item() == 0 and np.isfinite(row.peak_rate_per_s_high.item())
-    assert row.weak_peak.item()
+    assert np.isfinite(row.peak_rate_per_s_high.item()) and row.weak_peak.item()
 
 
 def test_click_files_may_lack_a_duration(tmp_path):
@@ -131,16 +189,10 @@ def test_a_fibre_without_spontaneous_spikes_responds():
     assert (measure(broad, n_resamples=40).status == "ok").mean() > 0.9
 
 
-def test_a_low_peak_on_fast_spontaneous_firing_is_weak_however_many_the_trials():
-    table = sweeps(np.random.default_rng(12), n=5000, area=0.08, spont_per_s=100)
-    assert measure(table, n_resamples=40)[["status", "weak_peak"]].values.tolist() == [["ok", True]]
-
-
-def test_identical_spike_times_are_a_whole_peak():
+def test_identical_spike_times_have_no_height():
     table = pd.DataFrame({"fibre": "a", "level_db": 50, "trial": range(50), "time_ms": 1.5})
-    row = measure(table, bin_ms=0.1).iloc[0]
-    assert (row.status, row.polarity) == ("ok", "unknown")
-    assert row[MEASURES].tolist() == pytest.approx([1.55, 5000, 1, 5])
+    row = measure(table).iloc[0]
+    assert row.status.startswith("peak narrower than any fibre's") and row.polarity == "unknown"
 
 
 def test_trial_numbers_may_restart_with_each_duration():
