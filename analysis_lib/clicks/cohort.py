@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from joblib import Parallel, delayed
+from scipy import ndimage
 
 from analysis_lib import parallel, parameters, spikes
 from analysis_lib.clicks import peak, polarity, search
@@ -112,6 +113,13 @@ def _doubt(sweeps: Sweeps, bump: search.Bump) -> str | None:
     return None
 
 
+def _crowded_anywhere(counts: np.ndarray) -> bool:
+    """Whether the fullest stretch of any length is a response."""
+    widths = 1 + 2 ** np.arange(1, int(np.log2(counts.size)))
+    tops = {int(ndimage.uniform_filter1d(counts, width).argmax()) for width in widths}
+    return any(peak.evidence(counts, top) > 0 for top in tops)
+
+
 def _only_starts_late(sweeps: Sweeps, psth: xr.DataArray, counts: np.ndarray) -> bool:
     """Whether the "peak" is steady firing, after a stretch that was blanked against an artefact."""
     first = int(np.argmax(counts > 0))
@@ -131,9 +139,11 @@ def _measure(
     """A status, and those fields of the `Estimate` that it allows."""
     if np.isnan(sweeps.condition.level_db):
         return "silent trials", {}
+    counts = np.rint(psth.values * sweeps.n_trials * sweeps.bin_ms / 1000)
+    if binned.status == "no response" and not _crowded_anywhere(counts):  # which spares the search
+        return "no response", {}
     sweeps = sweeps.within_window()
     bump = search.find(sweeps.times_ms, sweeps.window_ms, sweeps.step_ms)
-    counts = np.rint(psth.values * sweeps.n_trials * sweeps.bin_ms / 1000)
     evidence = peak.evidence(counts, int((bump.top_ms - sweeps.window_ms[0]) / sweeps.bin_ms))
     early = binned.latency_ms < search.EARLIEST_MS
     if not (evidence > 0 or early) or _only_starts_late(sweeps, psth, counts):

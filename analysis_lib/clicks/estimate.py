@@ -45,12 +45,12 @@ def estimate(
     blur = 1 + (grid.bin_ms**2 / 6 + sweeps.step_ms**2 / 12) / (2 * grid.bin_ms) ** 2
 
     background = bump.quiet.sum() / bump.quiet_ms
-    whole = ndimage.correlate1d(grid.count(sweeps.times_ms) - background * grid.bin_ms, BELL)
+    whole = ndimage.correlate1d(grid.tally(sweeps.times_ms) - background * grid.bin_ms, BELL)
     heard = np.where(grid.late_enough, whole, -np.inf)
-    top = heard.argmax()
+    top = int(heard.argmax())
     rivals = np.flatnonzero(heard >= min(RIVAL * heard[top], heard[top]))
     summits = rivals[heard[rivals] == ndimage.maximum_filter1d(heard, 3)[rivals]]
-    ends = np.concatenate(shape.ends(whole[None], top[None]))
+    ends = np.concatenate(shape.ends(whole[None], np.array([top])))
     # A window that only closed after the last spike cuts nothing off.
     silence_ms = np.abs(sweeps.times_ms[[0, -1]] - sweeps.window_ms)
     at_edge = (ends == [0, grid.size - 1]) & (silence_ms < (SPARE_BINS - 1) * sweeps.bin_ms)

@@ -42,7 +42,7 @@ class Grid(NamedTuple):
         left = np.minimum(place.astype(int), self.size - 2)
         return np.concatenate([left, left + 1]), np.concatenate([left + 1 - place, place - left])
 
-    def count(self, times_ms: np.ndarray) -> np.ndarray:
+    def tally(self, times_ms: np.ndarray) -> np.ndarray:
         return np.bincount(*self.shares(times_ms), minlength=self.size).astype(float)
 
 
@@ -85,7 +85,7 @@ def _highest(
     found = []
     for scale_ms in finest_ms * 2 ** np.arange(0, max(octaves, 0.1), 1 / 3):
         grid = Grid.over(window_ms, scale_ms / 2)
-        counts = grid.count(times_ms)
+        counts = grid.tally(times_ms)
         noise = np.sqrt(ndimage.correlate1d(counts, HAT**2))
         sure = (ndimage.correlate1d(counts, HAT) - CAUTION * noise) / grid.bin_ms
         top = np.where(grid.late_enough, sure, -np.inf).argmax()

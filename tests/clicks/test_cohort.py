@@ -116,6 +116,13 @@ def test_a_window_that_cuts_the_peak_says_so(window_ms, status):
     assert row.status == status and np.isnan(row.peak_area_spikes)
 
 
+def test_resampling_in_batches_changes_nothing(monkeypatch):
+    table = sweeps(np.random.default_rng(20))
+    at_once = measure(table)
+    monkeypatch.setattr("analysis_lib.clicks.estimate.BATCH_VALUES", 5000)
+    pd.testing.assert_frame_equal(measure(table), at_once)
+
+
 def test_a_peak_from_one_trial_has_finite_intervals():
     times_ms = np.r_[np.linspace(2, 2.1, 12), np.full(19, np.nan)]
     trial = np.r_[np.zeros(12), 1:20]
