@@ -11,7 +11,7 @@ MEASURES = {
     "tuning_curves": "cf_khz beta_per_db alpha",
     "first_spike_latency": "lmin_ms q t0_pa_ms",
     "input_output_curves": "alpha_per_pa bend",
-    "click_responses": "peak_latency_ms peak_rate_per_s",
+    "click_responses": "thesis_peak_latency_ms thesis_peak_rate_per_s",
     "cap_waveforms": "n1_latency_ms",
 }
 

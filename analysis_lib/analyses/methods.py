@@ -113,11 +113,14 @@ def _click_responses(tables: Tables, s: Settings) -> list[str]:
     start, stop = s["window_ms"]
     return [
         f"A delay of {s['delay_ms']} ms was subtracted from all times." * bool(s["delay_ms"]),
-        f"Following Versnel (1993), spikes from {start} ms to {stop} ms after the click (or to "
-        f"the end of the sweep) were counted in bins of {s['bin_ms']} ms and smoothed with the "
-        "weights ¼, ½, ¼. The highest bin gave the latency and rate of the dominant peak, and that "
-        "rate over the peak's area its synchronisation. A histogram counted as a response if "
-        "steady firing would crowd its spikes as much with a probability below 0.001.",
+        f"The firing rate from {start} ms to {stop} ms after the click (or to the end of the "
+        "sweep) was estimated from the spike times by a local Gaussian fit, with a bandwidth in "
+        "proportion to the dominant peak's width. Its maximum, corrected by resampling for the "
+        "bias that noise gives it, was the peak's rate, and the time of that its latency. The "
+        "peak's area was its spikes per click above the background rate, and its synchronisation "
+        "(after Versnel, 1993) the height above background over that area. A histogram with bins "
+        f"of {s['bin_ms']} ms counted as a response if steady firing would crowd its spikes as "
+        "much with a probability below 0.001.",
         f"Each fibre's 95% intervals came from {s['n_resamples']} resamples of the trials.",
         _statuses(tables["results"], "histogram"),
     ]

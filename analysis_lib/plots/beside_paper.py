@@ -91,17 +91,16 @@ def input_output_curves(results: pd.DataFrame) -> Figure:
 
 
 def click_responses(results: pd.DataFrame) -> Figure:
-    """The dominant peak against level, over the equations of chapter III's appendix."""
+    """The highest bin against level, over the equations of chapter III's appendix."""
     from analysis_lib.cap.model.fibres import peaks_1992
     from analysis_lib.cap.model.tables import resolve
 
     figure, (a, b) = _figure("AB", "Versnel (1993), chapter III: guinea pig, condensation")
-    above = _above_softest(results, "peak_latency_ms", ["fibre"])
+    above = _above_softest(results, "thesis_peak_latency_ms", ["fibre"])
+    latency_ms, rate_per_s = results.thesis_peak_latency_ms, results.thesis_peak_rate_per_s
     xlabel = "Level above the softest response (dB)"
-    _points(a, results, above, results.peak_latency_ms, xlabel=xlabel, ylabel="Latency (ms)")
-    _points(
-        b, results, above, results.peak_rate_per_s, xlabel=xlabel, ylabel="Peak rate (spikes/s)"
-    )
+    _points(a, results, above, latency_ms, xlabel=xlabel, ylabel="Latency (ms)")
+    _points(b, results, above, rate_per_s, xlabel=xlabel, ylabel="Peak rate (spikes/s)")
     levels_db, cfs_khz = np.arange(0.0, 71), np.array([0.5, 1, 6])
     law = peaks_1992(levels_db, cfs_khz, np.zeros(3), resolve("1992", None))
     for i, (cf_khz, dashes) in enumerate(zip(cfs_khz, (":", "--", "-"), strict=True)):
