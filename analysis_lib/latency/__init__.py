@@ -16,18 +16,18 @@ compares the models, `correction` removes two biases and `papers` holds the pape
 1  integration      3.5     0.001     ok
 """
 
-from analysis_lib.latency.fitting.fits import fit, fit_arrays, fitted, predict
-from analysis_lib.latency.fitting.models import MODELS
-from analysis_lib.latency.measuring.exclusion import RULES, exclude
-from analysis_lib.latency.measuring.measures import measure
-from analysis_lib.latency.papers.residuals import closest_fits, deviations
-from analysis_lib.latency.papers.variability import acceleration_slope, fit_sd_laws
-from analysis_lib.latency.papers.variants import (
+from analysis_lib.latency.exclusion import RULES, exclude
+from analysis_lib.latency.fits import fit, fit_arrays, fitted, predict
+from analysis_lib.latency.measures import measure
+from analysis_lib.latency.models import MODELS
+from analysis_lib.latency.residuals import closest_fits, deviations
+from analysis_lib.latency.tones import envelope, max_acceleration
+from analysis_lib.latency.variability import acceleration_slope, fit_sd_laws
+from analysis_lib.latency.variants import (
     exponent_given_pc,
     fit_free_scale,
     variance_over_exponent,
 )
-from analysis_lib.latency.tones import envelope, max_acceleration
 
 __all__ = [
     "MODELS",

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from analysis_lib.acoustics import peak_pressure_pa
-from analysis_lib.latency.fitting.estimate import NO_RESPONSE, OK
-from analysis_lib.latency.fitting.fits import fitted, used_columns
-from analysis_lib.latency.fitting.models import PARAMETERS, by_name
+from analysis_lib.latency.estimate import NO_RESPONSE, OK
+from analysis_lib.latency.fits import fitted, used_columns
+from analysis_lib.latency.models import PARAMETERS, by_name
 from analysis_lib.latency.tables import fibres_of, keys_of, with_intervals
 
 _NUMBERS = [*with_intervals(PARAMETERS), "variance", "objective", "n_unexplained"]

@@ -24,11 +24,10 @@ import scipy
 
 from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.errors import InputError
-from analysis_lib.latency import plausibility
-from analysis_lib.latency.fitting import estimate
-from analysis_lib.latency.fitting.fits import fit, used_columns
-from analysis_lib.latency.fitting.models import MODELS, Acceleration, by_name, printed_scale_ms
-from analysis_lib.latency.fitting.solver import Sets, best_of
+from analysis_lib.latency import estimate, plausibility
+from analysis_lib.latency.fits import fit, used_columns
+from analysis_lib.latency.models import MODELS, Acceleration, by_name, printed_scale_ms
+from analysis_lib.latency.solver import Sets, best_of
 from analysis_lib.latency.tables import fibres_of, keys_of
 
 __all__ = ["analyse", "rank", "summarise"]

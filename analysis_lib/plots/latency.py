@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from analysis_lib import plots, printed
-from analysis_lib.latency.measuring.exclusion import rules
+from analysis_lib.latency.exclusion import rules
 
 __all__ = ["LABELS", "draw_by_class", "draw_by_rise", "draw_fit", "sr_class"]
 

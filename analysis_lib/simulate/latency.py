@@ -15,7 +15,7 @@ from analysis_lib import parameters, printed, refractory
 from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.errors import InputError
 from analysis_lib.latency import measure, predict
-from analysis_lib.latency.measuring.exclusion import rules
+from analysis_lib.latency.exclusion import rules
 from analysis_lib.latency.tones import checked
 
 __all__ = ["Fibre", "cohort", "example_tables", "group_delay_ms", "record", "record_points"]

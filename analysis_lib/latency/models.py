@@ -12,8 +12,8 @@ import numpy as np
 
 from analysis_lib import printed
 from analysis_lib.errors import unknown
-from analysis_lib.latency.fitting import trigger
-from analysis_lib.latency.fitting.solver import Sets, Starts
+from analysis_lib.latency import trigger
+from analysis_lib.latency.solver import Sets, Starts
 from analysis_lib.latency.tones import area, onset_acceleration
 
 MODELS = ("acceleration", "pressure", "integration", "free_exponent", "leaky")

@@ -6,9 +6,9 @@ import scipy
 from numpy.typing import ArrayLike
 
 from analysis_lib.errors import InputError
-from analysis_lib.latency.fitting import estimate
-from analysis_lib.latency.fitting.fits import used_columns
-from analysis_lib.latency.fitting.models import printed_scale_ms
+from analysis_lib.latency import estimate
+from analysis_lib.latency.fits import used_columns
+from analysis_lib.latency.models import printed_scale_ms
 from analysis_lib.latency.tables import fibres_of, keys_of, require, with_intervals
 
 

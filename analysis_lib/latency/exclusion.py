@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from analysis_lib import parameters, printed
-from analysis_lib.latency.measuring.spontaneous import TOO_EARLY_MS
+from analysis_lib.latency.spontaneous import TOO_EARLY_MS
 from analysis_lib.latency.tables import keys_of, require
 
 RULES = ("1997", "2001", "none")

@@ -8,8 +8,7 @@ from scipy import integrate
 
 from analysis_lib import acoustics, latency
 from analysis_lib.errors import InputError
-from analysis_lib.latency import tones
-from analysis_lib.latency.fitting import models, solver
+from analysis_lib.latency import models, solver, tones
 from tests.literal import latency as literal
 
 ONE_PA_DB = float(acoustics.level_db(1))

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from analysis_lib.acoustics import peak_pressure_pa
-from analysis_lib.latency.fitting import estimate
-from analysis_lib.latency.fitting.fits import fitted, used_columns
-from analysis_lib.latency.fitting.models import by_name
-from analysis_lib.latency.fitting.solver import Sets, best_of
+from analysis_lib.latency import estimate
+from analysis_lib.latency.fits import fitted, used_columns
+from analysis_lib.latency.models import by_name
+from analysis_lib.latency.solver import Sets, best_of
 from analysis_lib.latency.tables import fibres_of, keys_of
 
 

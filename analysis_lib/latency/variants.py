@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 from analysis_lib import parameters
 from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.errors import InputError
-from analysis_lib.latency.fitting import trigger
-from analysis_lib.latency.fitting.fits import fit_model, used_columns
-from analysis_lib.latency.fitting.models import (
+from analysis_lib.latency import trigger
+from analysis_lib.latency.fits import fit_model, used_columns
+from analysis_lib.latency.models import (
     Acceleration,
     FreeExponent,
     Model,
     Timing,
     printed_scale_ms,
 )
-from analysis_lib.latency.fitting.solver import Sets, Starts, best_of, minimise
+from analysis_lib.latency.solver import Sets, Starts, best_of, minimise
 from analysis_lib.latency.tables import fibres_of, keys_of
 
 # Where an envelope is sampled, as shares of its rise and fall. Loud tones trigger very early.

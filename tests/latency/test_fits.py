@@ -9,8 +9,7 @@ from scipy import stats
 
 from analysis_lib import acoustics, latency
 from analysis_lib.errors import InputError
-from analysis_lib.latency import selection
-from analysis_lib.latency.fitting import estimate, models, solver
+from analysis_lib.latency import estimate, models, selection, solver
 from analysis_lib.simulate.latency import cohort, record_points
 from tests.literal import latency as literal
 

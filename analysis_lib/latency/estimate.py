@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from analysis_lib.latency.fitting.models import Model, Pressure
-from analysis_lib.latency.fitting.solver import (
+from analysis_lib.latency.models import Model, Pressure
+from analysis_lib.latency.solver import (
     Sets,
     Starts,
     best_of,

@@ -8,8 +8,8 @@ import scipy
 
 from analysis_lib import parameters
 from analysis_lib.errors import InputError
-from analysis_lib.latency.measuring import spontaneous
-from analysis_lib.latency.measuring.exclusion import exclude, rules
+from analysis_lib.latency import spontaneous
+from analysis_lib.latency.exclusion import exclude, rules
 from analysis_lib.latency.tables import TONE, keys_of, require
 from analysis_lib.latency.tones import checked, max_acceleration
 

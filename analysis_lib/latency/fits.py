@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from analysis_lib import parameters
 from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.errors import InputError
-from analysis_lib.latency.fitting import estimate as core
-from analysis_lib.latency.fitting.models import MODELS, PARAMETERS, Acceleration, Model, by_name
-from analysis_lib.latency.fitting.solver import Sets
+from analysis_lib.latency import estimate as core
+from analysis_lib.latency.models import MODELS, PARAMETERS, Acceleration, Model, by_name
+from analysis_lib.latency.solver import Sets
 from analysis_lib.latency.tables import TONE, fibres_of, keys_of, require, with_intervals
 from analysis_lib.latency.tones import checked
 

@@ -1,1 +1,0 @@
-"""From spike times to one mean latency for each tone, and which of those a fit may use."""

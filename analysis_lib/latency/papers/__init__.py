@@ -1,1 +1,0 @@
-"""What the two papers compute from their fits, beyond the five models."""
