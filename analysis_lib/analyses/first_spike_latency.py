@@ -9,7 +9,7 @@ from analysis_lib import latency, parallel, parameters, readers
 from analysis_lib.analyses import spike_files
 from analysis_lib.analyses.comparisons import Measures
 from analysis_lib.analyses.study import with_study
-from analysis_lib.latency import correction, selection
+from analysis_lib.latency import evoked, selection
 from analysis_lib.latency.tables import keys_of
 from analysis_lib.readers import packed
 
@@ -48,11 +48,12 @@ def analyse(
     `source` is a file, folder, pattern or frame. The other arguments are the notebook's
     parameters. The numbers do not depend on `jobs` or `scheduler`. The tables, by name:
 
-    - "results": a row per fibre and model, from `selection.analyse`, with `spont_per_s`,
-      `spont_source`, `biased` and `verdict_corrected`. Its `attrs` hold the reader's `files` and
-      `notes`, and `where` the fits ran;
-    - "corrected": the same fits, allowing for spontaneous spikes and failed trials;
-    - "points": a row per tone, from `latency.measure`;
+    - "results": a row per fibre and model, from `selection.analyse` of the evoked latencies, with
+      `spont_per_s` and `spont_source`. Its `attrs` hold the reader's `files` and `notes`, and
+      `where` the fits ran;
+    - "papers": the same for the mean first spikes as measured, by the papers' procedure. Only this
+      table depends on `rule` and `closeness`;
+    - "points": a row per tone, from `evoked.measure`;
     - "excluded": each tone left out, with its `reason`;
     - "fibres": a row per fibre, from `selection.summarise`.
     """
@@ -76,33 +77,23 @@ def analyse(
         pieces = (spike_files.with_ends(rows, ends, by_level=False) for rows in spikes.tables())
     spike_files.check_fibres(spont_per_s, read)
 
-    points = pd.concat([latency.measure(rows, **criteria) for rows in pieces], ignore_index=True)
+    points = pd.concat([evoked.measure(rows, **criteria) for rows in pieces], ignore_index=True)
     points.attrs = {}
     options = {"n_resamples": n_resamples, "seed": seed}
+    as_measured = points.loc[:, ~points.columns.str.startswith("evoked")]
+    as_measured = as_measured.assign(used=points["papers_excluded"] == "")
     with parallel.workers(jobs, scheduler) as where:
-        results = parallel.by_fibre(selection.analyse, points, **options)
-        corrected = parallel.by_fibre(selection.analyse, correction.corrected(points), **options)
+        results = parallel.by_fibre(selection.analyse, evoked.to_fit(points), **options)
+        papers = parallel.by_fibre(selection.analyse, as_measured, **options)
 
     keys, fibres = keys_of(points), selection.summarise(points)
-    fibres["biased"] = correction.biased(points)
-    results = results.merge(fibres[[*keys, "spont_per_s", "biased"]], on=keys)
-    results["verdict_corrected"] = corrected["verdict"]
-    results = results.merge(fibres[[*keys, "spont_source"]], on=keys)
-    is_biased = results["biased"].fillna(False).astype(bool) & (results["status"] == "ok")
+    results = results.merge(fibres[[*keys, "spont_per_s", "spont_source"]], on=keys)
     notes = [*read.attrs.get("notes", []), *spike_files.ends_note(ends)]
-    if n_biased := results["fibre"][is_biased].nunique():
-        mended = results["fibre"][is_biased & (corrected["status"] == "ok")].nunique()
-        notes.append(
-            f"Fibres whose fits are biased by spontaneous spikes or failed trials: {n_biased}. "
-            f"corrected.csv has a fit without that bias for {mended} of them."
-        )
-    if n_unknown := fibres["spont_per_s"].isna().sum():
-        notes.append(f"Fibres without spont_per_s, and so not corrected for it: {n_unknown}.")
     results.attrs = {**read.attrs, "notes": notes, "where": where}
     excluded = points[~points["used"]].rename(columns={"excluded": "reason"})
     return {
         "results": results,
-        "corrected": corrected,
+        "papers": papers,
         "points": points,
         "excluded": excluded[keys + _EXCLUDED].reset_index(drop=True),
         "fibres": fibres,

@@ -3,8 +3,10 @@
 A fibre's results do not depend on the other fibres in the table, so a cohort can be split freely.
 Tones of different `freq_khz` are never pooled: each frequency has its own rows.
 
-`measuring` makes the points, `fitting` fits them, `plausibility` checks the fits, `selection`
-compares the models, `correction` removes two biases and `papers` holds the papers' further steps.
+`measure` gives each tone's mean first spike and `fit` fits it, as the papers do. For your own
+fibres, `evoked` frees the latencies of spontaneous spikes and failed trials, and `selection` fits
+them, checks the fits and compares the models. `residuals`, `variability` and `variants` hold the
+papers' further steps.
 
 >>> from analysis_lib import latency, paths, readers
 >>> spikes = readers.read_spikes(paths.example("latency_spikes.csv"))

@@ -47,18 +47,25 @@ def _held_by_cusp(
     return held
 
 
+def inverse_curvature(model: Model, theta: np.ndarray, sets: Sets) -> np.ndarray:
+    """(JᵀWJ)⁻¹ of each set. It is huge, but finite, for a parameter that the points do not fix."""
+    curvature = normal_equations(model.residuals, theta, sets)[2]
+    size = np.maximum(np.sqrt(np.diagonal(curvature, axis1=1, axis2=2)), 1e-50)
+    scale = size[:, :, None] * size[:, None, :]
+    return np.linalg.inv(curvature / scale + 1e-12 * np.eye(theta.shape[1])) / scale
+
+
 def _loose(model: Model, theta: np.ndarray, cost: np.ndarray, sets: Sets) -> np.ndarray:
     """For each set, the name of a parameter that its points do not fix, or ""."""
     p = theta.shape[1]
     spare = sets.counts - p
     least = _LEAST_NOISE * (1 if model.on_log_latency else sets.least(sets.latency_ms))
     variance = np.maximum(cost / spare, least**2)
+    inverse = np.abs(np.diagonal(inverse_curvature(model, theta, sets), axis1=1, axis2=2))
     curvature = normal_equations(model.residuals, theta, sets)[2]
-    size = np.maximum(np.sqrt(np.diagonal(curvature, axis1=1, axis2=2)), 1e-100)
-    unit = curvature / size[:, :, None] / size[:, None, :] + 1e-12 * np.eye(p)
-    inflation = np.abs(np.diagonal(np.linalg.inv(unit), axis1=1, axis2=2))
+    inflation = inverse * np.maximum(np.diagonal(curvature, axis1=1, axis2=2), 1e-100)
     margin = scipy.special.stdtrit(spare, 0.975) ** 2 * variance  # of the objective, at 95%
-    half_width = np.sqrt(margin[:, None] * inflation) / size
+    half_width = np.sqrt(margin[:, None] * inverse)
     loose = np.full(len(theta), "", dtype=object)
     for index, widest in enumerate(model.widest(theta, sets)):
         loose[~(half_width[:, index] < widest) | (inflation[:, index] > 1e10)] = model.names[index]

@@ -10,7 +10,7 @@ from analysis_lib.latency.spontaneous import TOO_EARLY_MS
 from analysis_lib.latency.tables import keys_of, require
 
 RULES = ("1997", "2001", "none")
-_Reasons = list[tuple[pd.Series, str]]
+Reasons = list[tuple[pd.Series, str]]
 
 
 @cache
@@ -19,7 +19,25 @@ def rules() -> printed.Table:
     return printed.load("heil_irvine_1997").methods
 
 
-def _rule_1997(points: pd.DataFrame) -> _Reasons:
+def first_reason(reasons: Reasons) -> np.ndarray:
+    """For each tone, the first reason that applies, or ""."""
+    return np.select([where for where, _ in reasons], [why for _, why in reasons], "")
+
+
+def softer_than(weak: pd.Series, points: pd.DataFrame) -> pd.Series:
+    """The tones below a `weak` one of their rise time, unless all louder ones are weak too.
+
+    Among many ineffective tones, one will have early spikes by chance. Its neighbours tell.
+    """
+    series = [points[name] for name in (*keys_of(points), "rise_ms", "duration_ms")]
+
+    def loudest(which: pd.Series) -> pd.Series:
+        return points["level_db"].where(which).groupby(series, dropna=False).transform("max")
+
+    return points["level_db"] < loudest(weak & (points["level_db"] < loudest(~weak)))
+
+
+def _rule_1997(points: pd.DataFrame) -> Reasons:
     spont, margin_db = points["spont_per_s"], rules().low_sr_margin_db
     # Where most silent trials are empty, a block's mean and SD rest on a few stray spikes.
     half_full_per_s = 1000 * np.log(2) / (points["duration_ms"] + rules().after_ms)
@@ -39,20 +57,13 @@ def _rule_1997(points: pd.DataFrame) -> _Reasons:
     ]
 
 
-def _rule_2001(points: pd.DataFrame, closeness: float) -> _Reasons:
+def _rule_2001(points: pd.DataFrame, closeness: float) -> Reasons:
     active = points["spont_per_s"] > rules().class_edges_per_s[0]
     close = active & (points["latency_ms"] > closeness * points["spont_latency_ms"])
-    series = [points[name] for name in (*keys_of(points), "rise_ms", "duration_ms")]
-    level = points["level_db"]
-    # Among many ineffective tones, one will have early spikes by chance. Its neighbours tell.
-    loudest_clear = level.where(~close).groupby(series, dropna=False).transform("max")
-    edge = (
-        level.where(close & (level < loudest_clear)).groupby(series, dropna=False).transform("max")
-    )
     return [
         (points["response_probability"] < 0.5, "spikes in under half the trials"),
         (close, "close to the spontaneous latency"),
-        (level < edge, "softer than an excluded tone"),
+        (softer_than(close, points), "softer than an excluded tone"),
     ]
 
 
@@ -81,5 +92,5 @@ def exclude(points: pd.DataFrame, rule: str = "2001", *, closeness: float = 0.5)
     if rule != "none":
         reasons.append((~points["responsive"], "no tone drives this fibre"))
         reasons += _rule_1997(points) if rule == "1997" else _rule_2001(points, closeness)
-    excluded = np.select([where for where, _ in reasons], [why for _, why in reasons], "")
+    excluded = first_reason(reasons)
     return points.assign(used=excluded == "", excluded=excluded)

@@ -11,7 +11,7 @@ from analysis_lib import parameters
 from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.errors import InputError
 from analysis_lib.latency import estimate as core
-from analysis_lib.latency.models import MODELS, PARAMETERS, Acceleration, Model, by_name
+from analysis_lib.latency.models import MODELS, PARAMETERS, Acceleration, Model, by_name, on_logs
 from analysis_lib.latency.solver import Sets
 from analysis_lib.latency.tables import TONE, fibres_of, keys_of, require, with_intervals
 from analysis_lib.latency.tones import checked
@@ -34,12 +34,12 @@ def _fit_sets(
     seeds: list[list[int]],
     n_resamples: int,
 ) -> pd.DataFrame:
-    """`columns` holds level, rise time, duration, latency and response probability, one a row."""
+    """`columns` holds level, rise time, duration, latency and weight, one a row."""
     responded = np.bincount(owner, minlength=n_sets)
     if isinstance(model, Acceleration):  # a step has no finite acceleration
         owner, columns = owner[columns[1] > 0], columns[:, columns[1] > 0]
     order = np.lexsort((*columns[::-1], owner))
-    owner, (level, rise, duration, latency, probability) = owner[order], columns[:, order]
+    owner, (level, rise, duration, latency, weight) = owner[order], columns[:, order]
     counts, p = np.bincount(owner, minlength=n_sets), len(model.names)
     n_stimuli = _distinct(owner, n_sets, level, rise)
     status, note = np.full(n_sets, core.OK, dtype=object), np.full(n_sets, "", dtype=object)
@@ -70,7 +70,6 @@ def _fit_sets(
         for name in [*numbers, "variance", "objective", "n_unexplained"]
     }
     if (good := np.flatnonzero(status == core.OK)).size:
-        weight = np.ones_like(latency) if model.on_log_latency else probability
         sets = Sets(peak_pressure_pa(level), rise, duration, latency, weight, counts).take(good)
         own_seeds = [seeds[index] for index in good] if n_resamples else []
         found = core.estimate(model, sets, seeds=own_seeds, n_resamples=n_resamples)
@@ -108,12 +107,32 @@ def used_columns(points: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return used, np.array([*tone, latency, probability])
 
 
+def log_sets(points: pd.DataFrame, wanted: np.ndarray, *, steps: bool) -> tuple[Sets, pd.DataFrame]:
+    """The used tones of the `wanted` fibres, for a fit to log latency, and their rows of `points`.
+
+    `steps` says whether to keep tones with no rise time.
+    """
+    used, (level, rise, duration, latency, _) = used_columns(points)
+    owner = fibres_of(points)[0]
+    order = np.lexsort((latency, duration, rise, level, owner))
+    index = order[(used & wanted[owner] & (steps | (rise > 0)))[order]]
+    tones = peak_pressure_pa(level[index]), rise[index], duration[index]
+    counts = np.unique(owner[index], return_counts=True)[1]
+    return Sets(*tones, latency[index], _weights(points)[index], counts), points.iloc[index]
+
+
+def _weights(points: pd.DataFrame) -> np.ndarray:
+    return np.asarray(points.get("fit_weight", np.ones(len(points))), dtype=float)
+
+
 def fit_model(
     points: pd.DataFrame, model: Model, *, n_resamples: int = 0, seed: int = 0
 ) -> pd.DataFrame:
     """One row per fibre, with only this model's columns."""
     used, columns = used_columns(points)
     owner, fibres = fibres_of(points)
+    if model.on_log_latency:
+        columns[4] = _weights(points)
     seeds = [_seed_of(seed, name) for name in fibres["fibre"]]
     table = _fit_sets(model, owner[used], columns[:, used], len(fibres), seeds, n_resamples)
     return pd.concat([fibres, table], axis=1)
@@ -156,11 +175,13 @@ def fit(
     at 1%; or if a linearised 95% interval reaches further from the estimate than a factor of 10 in
     a threshold, 1 in `sensitivity`, 0.69 `q`, or ten times the softest tone's pressure in `pc_pa`.
 
-    This is the papers' procedure, in which a wrong model is fitted too, to show its variance. For
+    If `points` has a `fit_weight`, every model is fitted to log latency with those weights.
+    Otherwise this is the papers' procedure. A wrong model is fitted too, to show its variance. For
     parameters to publish use `selection.analyse`, which also refuses fits that cannot be true.
     """
     n_resamples, seed = _checked_options(n_resamples, seed)
-    chosen = {name: by_name(name) for name in ([models] if isinstance(models, str) else models)}
+    named = on_logs if "fit_weight" in points else by_name
+    chosen = {name: named(name) for name in ([models] if isinstance(models, str) else models)}
     if not chosen:
         raise InputError(f"models must name at least one of: {', '.join(MODELS)}.")
     tables = [

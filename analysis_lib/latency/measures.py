@@ -24,6 +24,7 @@ _COLUMNS = [
 
 def _trials(spikes: pd.DataFrame, after_ms: float) -> pd.DataFrame:
     """One row per trial: its first spike, and its counts in the window and around it."""
+    require(spikes, [*TONE, "trial"])
     names = [n for n in (*keys_of(spikes), "polarity", *TONE, "trial") if n in spikes]
     time = spikes["time_ms"].to_numpy(dtype=float)
     # A trial's spikes are usually neighbours. Reducing each run first leaves little to group.
@@ -114,9 +115,8 @@ def given_rates(spont_per_s: object, fibres: pd.Series) -> pd.Series:
     return fibres.astype(str).map(rates).astype(float)
 
 
-def _from_spikes(spikes: pd.DataFrame, after_ms: float, spont_per_s: object) -> pd.DataFrame:
-    require(spikes, [*TONE, "trial"])
-    keys, trials = keys_of(spikes), _trials(spikes, after_ms)
+def _from_trials(trials: pd.DataFrame, spont_per_s: object) -> pd.DataFrame:
+    keys = keys_of(trials)
     tones, silent = trials[trials["level_db"].notna()], trials[trials["level_db"].isna()]
     checked(*(tones[name] for name in TONE))
     points = tones.groupby([*keys, "rise_ms", "level_db", "duration_ms"], dropna=False).agg(
@@ -219,12 +219,23 @@ def measure(
     time in silent trials; `lowest_spont_latency_ms` and `lowest_spont_sd_ms` are the lowest of any
     silent block. A fibre with only silent trials keeps one row, without a level.
     """
+    return with_trials(table, rule, closeness, after_ms, spont_per_s)[0]
+
+
+def with_trials(
+    table: pd.DataFrame, rule: str, closeness: float, after_ms: float | None, spont_per_s: object
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The table of `measure`, and the single trials behind it unless `table` holds means."""
     after_ms = (
         rules().after_ms if after_ms is None else parameters.number(after_ms, "after_ms", low=0)
     )
     if table.empty:
         raise InputError("The table has no rows.")
-    points = (_from_spikes if "time_ms" in table else _from_means)(table, after_ms, spont_per_s)
+    trials = _trials(table, after_ms) if "time_ms" in table else None
+    if trials is None:
+        points = _from_means(table, after_ms, spont_per_s)
+    else:
+        points = _from_trials(trials, spont_per_s)
     keys = keys_of(points)
     series = [points[name] for name in (*keys, "rise_ms", "duration_ms")]
     driven_db = points["level_db"].where(points["driven"] & points["responsive"])
@@ -247,4 +258,4 @@ def measure(
     points = points.reindex(columns=[*keys, *_COLUMNS, *coarse])
     for name, by_chance in zip(_FROM_SILENCE, (mean, mean, sd), strict=True):
         points[name] = points[name].astype(float).fillna(by_chance)
-    return exclude(points, rule, closeness=closeness)
+    return exclude(points, rule, closeness=closeness), trials

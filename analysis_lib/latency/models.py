@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 from analysis_lib import printed
 from analysis_lib.errors import unknown
@@ -71,6 +72,11 @@ class Model:
         """The inverse of `values`."""
         columns = zip(self.names, values, strict=True)
         return np.column_stack([np.log(x) if name in _LOGARITHMIC else x for name, x in columns])
+
+    def interval(self, fits: pd.DataFrame) -> list[np.ndarray]:
+        """The low end, the estimate and the high end of this model's rows of a table of fits."""
+        ends = ("_low", "", "_high")
+        return [self.theta([fits[name + end].to_numpy() for name in self.names]) for end in ends]
 
     def bounded(self, owner: np.ndarray, theta: np.ndarray) -> Starts:
         low, high = np.array([_BOUNDS[name] for name in self.names], dtype=float).T
@@ -259,6 +265,15 @@ class FreeExponent(Model):
 def printed_scale_ms() -> float:
     """A of Eq. 6, as the 1997 paper fixed it."""
     return 1000 * printed.load("heil_irvine_1997").eq6.scale_s
+
+
+class _AccelerationOnLogs(Acceleration):
+    on_log_latency = True
+
+
+def on_logs(name: str) -> Model:
+    """The model, fitted to log latency whatever its paper does."""
+    return _AccelerationOnLogs(printed_scale_ms()) if name == "acceleration" else by_name(name)
 
 
 def by_name(name: str) -> Model:

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.latency.estimate import NO_RESPONSE, OK
-from analysis_lib.latency.fits import fitted, used_columns
+from analysis_lib.latency.fits import fitted, log_sets, used_columns
 from analysis_lib.latency.models import PARAMETERS, by_name
 from analysis_lib.latency.tables import fibres_of, keys_of, with_intervals
 
@@ -17,13 +16,12 @@ _SURE = 0.95  # a tone with spikes in this share of its trials is above threshol
 
 
 def _measured(points: pd.DataFrame) -> pd.DataFrame:
-    """Each fibre's shortest used latency and softest used level, and whether tones drive it."""
+    """Each fibre's shortest used latency, its clock's step, and whether tones drive it."""
     used, columns = used_columns(points)
     owner, fibres = fibres_of(points)
     latency_ms = pd.Series(np.where(used, columns[3], np.nan))
     responds = (columns[3] > 0) & np.asarray(points.get("responsive", False), dtype=bool)
     return fibres.assign(
-        softest_db=pd.Series(np.where(used, columns[0], np.nan)).groupby(owner).min(),
         shortest_ms=latency_ms.groupby(owner).min(),
         step_ms=points.reindex(columns=["resolution_ms"]).groupby(owner)["resolution_ms"].max(),
         responds=np.bincount(owner, responds) > 0,
@@ -50,14 +48,18 @@ def _slack(fits: pd.DataFrame, keys: list[str]) -> np.ndarray:
     return np.clip(np.where(fits["variance"] <= 2 * least, 3 * np.sqrt(least), 0), *_SLACK)
 
 
-def _too_wide(row: dict, name: str) -> bool:
-    """Whether resampling gives an interval that `Model.widest` would not accept of a curvature."""
-    low, high = row[f"{name}_low"], row[f"{name}_high"]
-    if name == "sensitivity":
-        return bool(high - low > 2)
-    if name == "pc_pa":
-        return bool(high - low > 20 * peak_pressure_pa(row["softest_db"]))
-    return bool(high > low * {"q": 4, "lmin_ms": 10}.get(name, 100))
+def _too_wide(fits: pd.DataFrame, points: pd.DataFrame) -> pd.Series:
+    """For each fit, a parameter whose interval is wider than `Model.widest` allows, or ""."""
+    found = pd.Series("", fits.index)
+    for name, rows in fits.groupby("model"):
+        model, is_ok = by_name(str(name)), (rows["status"] == OK).to_numpy()
+        if is_ok.any():
+            rows, sets = rows[is_ok], log_sets(points, is_ok, steps=True)[0]
+            low, theta, high = model.interval(rows)
+            found[rows.index[high[:, 0] > 10 * low[:, 0]]] = "lmin_ms"
+            for i, widest in enumerate(model.widest(theta, sets)):
+                found[rows.index[high[:, i] - low[:, i] > 2 * widest]] = model.names[i]
+    return found
 
 
 def _fault(row: dict) -> tuple[str, str]:
@@ -92,11 +94,9 @@ def _fault(row: dict) -> tuple[str, str]:
                     f"interval of {name} ends at the search limit",
                     f"{name} came out as {row[name]:.3g}, but its interval reaches {value:.3g}.",
                 )
-    # With a free exponent the threshold's unit changes with q, so it is not judged.
-    for name in [*(["q"] if "q" in model.names else model.names[1:]), "lmin_ms"]:
-        if _too_wide(row, name):
-            ends = f"{row[f'{name}_low']:.3g} to {row[f'{name}_high']:.3g}"
-            return f"interval of {name} is too wide", f"{name} could be anything from {ends}."
+    if name := row["too_wide"]:
+        ends = f"{row[f'{name}_low']:.3g} to {row[f'{name}_high']:.3g}"
+        return f"interval of {name} is too wide", f"{name} could be anything from {ends}."
     if pd.notna(row["denied_db"]):
         return (
             "threshold above a tone that drove the fibre",
@@ -110,6 +110,7 @@ def checked(fits: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
     rows = fits.merge(_measured(points), on=keys_of(points), how="left")
     rows = rows.merge(_denied(fits, points), on=[*keys_of(points), "model"], how="left")
     rows["slack"] = _slack(fits, keys_of(points))
+    rows["too_wide"] = _too_wide(fits, points).to_numpy()
     words = [_fault(row) for row in rows.to_dict("records")]
     fits = fits.assign(status=[status for status, _ in words], note=[note for _, note in words])
     fits.loc[fits["status"] != OK, _NUMBERS] = np.nan

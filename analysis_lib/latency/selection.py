@@ -3,17 +3,17 @@
 The papers' own fits cannot be ranked as they stand: one minimises errors of latency and the others
 errors of its logarithm. So the ranking refits every model to the same tones by the same objective.
 
->>> from analysis_lib import latency, paths, readers
->>> from analysis_lib.latency import correction, selection
->>> points = latency.measure(readers.read_latencies(paths.example("mean_latencies.csv")))
->>> ranks = selection.rank(correction.corrected(points.query("fibre == 'sim-low'")))
+>>> from analysis_lib import paths, readers
+>>> from analysis_lib.latency import evoked, selection
+>>> points = evoked.measure(readers.read_spikes(paths.example("latency_spikes.csv")))
+>>> ranks = selection.rank(evoked.to_fit(points.query("fibre == 'sim-medium'")))
 >>> print(ranks[["model", "delta_bic", "verdict"]].round())
-           model  delta_bic  verdict
-0   acceleration      184.0    worse
-1       pressure      196.0    worse
-2    integration        0.0     best
-3  free_exponent        3.0  as good
-4          leaky        2.0  as good
+           model  delta_bic verdict
+0   acceleration      165.0   worse
+1       pressure      177.0   worse
+2    integration      120.0   worse
+3  free_exponent       69.0   worse
+4          leaky        0.0    best
 """
 
 from typing import Any
@@ -22,11 +22,10 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.errors import InputError
-from analysis_lib.latency import estimate, plausibility
-from analysis_lib.latency.fits import fit, used_columns
-from analysis_lib.latency.models import MODELS, Acceleration, by_name, printed_scale_ms
+from analysis_lib.latency import doubt, estimate, plausibility
+from analysis_lib.latency.fits import fit, log_sets, used_columns
+from analysis_lib.latency.models import MODELS, by_name, on_logs
 from analysis_lib.latency.solver import Sets, best_of
 from analysis_lib.latency.tables import fibres_of, keys_of
 
@@ -38,18 +37,14 @@ _LEAST_VARIANCE = 1e-6  # errors of 0.1% are finer than any spike clock
 _SIZES = np.array([len(by_name(name).names) for name in MODELS])
 
 
-class _AccelerationOnLogs(Acceleration):
-    on_log_latency = True
-
-
 def _log_errors(sets: Sets) -> np.ndarray:
-    """(model, point): ln(fitted / measured) at each model's least-squares minimum."""
+    """(model, point): weighted ln(fitted / measured) at each model's least-squares minimum."""
     errors = []
     for name in MODELS:
-        model = _AccelerationOnLogs(printed_scale_ms()) if name == "acceleration" else by_name(name)
+        model = on_logs(name)
         minima, _ = estimate.search(model, sets)
         errors.append(model.residuals(minima.theta[best_of(minima)], sets)[0])
-    return np.array(errors)
+    return np.array(errors) * np.sqrt(sets.weight)
 
 
 def _obstacle(level_db: np.ndarray, rise_ms: np.ndarray, n_used: int) -> str:
@@ -97,29 +92,24 @@ def rank(points: pd.DataFrame) -> pd.DataFrame:
     """One row per fibre and model: `log_variance`, `delta_bic`, `verdict` and `comparison`.
 
     Each model is refitted to log latency, on the used tones that have a rise time, even if they do
-    not fix its parameters. `log_variance` is the variance left. `delta_bic` is the Bayesian
-    information criterion above the "best" model's. A model is "worse" if that exceeds both 2 and
-    its own 95% margin over the tones, and otherwise "as good". `comparison` says the same in words,
-    or why the fibre's models are "not compared".
+    not fix its parameters. `log_variance` is the variance left, weighted by any `fit_weight`.
+    `delta_bic` is the Bayesian information criterion above the "best" model's. A model is "worse"
+    if that exceeds both 2 and its own 95% margin over the tones, and otherwise "as good".
+    `comparison` says the same in words, or why the fibre's models are "not compared".
     """
-    used, (level, rise, duration, latency, _) = used_columns(points)
+    used, (level, rise, *_) = used_columns(points)
     owner, fibres = fibres_of(points)
-    order = np.lexsort((latency, duration, rise, level, owner))
     columns: list[dict[str, Any]] = []
-    chosen = {}
-    for number, index in enumerate(np.split(order, np.cumsum(np.bincount(owner))[:-1])):
+    for index in np.split(np.argsort(owner), np.cumsum(np.bincount(owner))[:-1]):
         shared = index[used[index] & (rise[index] > 0)]
         obstacle = _obstacle(level[shared], rise[shared], used[index].sum())
         empty = dict.fromkeys(("log_variance", "delta_bic"), np.nan)
         columns.append(empty | {"verdict": NOT_COMPARED, "comparison": obstacle})
-        if not obstacle:
-            chosen[number] = shared
-    if chosen:
-        index, counts = np.concatenate([*chosen.values()]), np.array([*map(len, chosen.values())])
-        tones = peak_pressure_pa(level[index]), rise[index], duration[index]
-        sets = Sets(*tones, latency[index], np.ones(index.size), counts)
+    chosen = np.array([not own["comparison"] for own in columns])
+    if chosen.any():
+        sets, _ = log_sets(points, chosen, steps=False)
         errors = np.split(_log_errors(sets), sets.firsts[1:], axis=1)
-        for number, own in zip(chosen, errors, strict=True):
+        for number, own in zip(np.flatnonzero(chosen), errors, strict=True):
             columns[number] = _judged(np.ascontiguousarray(own))
     table = fibres.merge(pd.DataFrame({"model": MODELS}), how="cross")
     for name in columns[0]:
@@ -128,7 +118,10 @@ def rank(points: pd.DataFrame) -> pd.DataFrame:
 
 
 def _analysed(points: pd.DataFrame, n_resamples: int, seed: int) -> pd.DataFrame:
-    fits = plausibility.checked(fit(points, n_resamples=n_resamples, seed=seed), points)
+    fits = fit(points, n_resamples=n_resamples, seed=seed)
+    if "evoked_doubt_ms" in points:
+        fits = doubt.allowed_for(fits, points)
+    fits = plausibility.checked(fits, points)
     ranks = rank(points).drop(columns=[*keys_of(points), "model"])
     any_fit = (fits["status"] == estimate.OK).to_numpy().reshape(-1, len(MODELS)).any(axis=1)
     hollow = ~np.repeat(any_fit, len(MODELS)) & (ranks["verdict"] != NOT_COMPARED)
@@ -138,6 +131,8 @@ def _analysed(points: pd.DataFrame, n_resamples: int, seed: int) -> pd.DataFrame
 
 def analyse(points: pd.DataFrame, *, n_resamples: int = 200, seed: int = 0) -> pd.DataFrame:
     """`latency.fit` beside `rank`, with "ok" kept for fits that can be true.
+
+    `points` comes from `evoked.to_fit`; or from `latency.measure`, for the papers' procedure.
 
     A minimum latency under 0.5 ms or further above the shortest measured one than the scatter
     explains, an interval that ends at the search limit or is too wide, a threshold above a tone

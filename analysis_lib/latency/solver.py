@@ -35,7 +35,7 @@ class Sets(NamedTuple):
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """One value per set, repeated for each of its points."""
-        return np.repeat(values, self.counts)
+        return np.repeat(values, self.counts, axis=0)
 
     def take(self, which: np.ndarray) -> "Sets":
         """The sets numbered `which`; a number may repeat."""

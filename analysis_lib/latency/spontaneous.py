@@ -38,20 +38,22 @@ def _floor(spikes: np.ndarray, watched_ms: np.ndarray, least: float) -> int:
 
 def by_level(tones: pd.DataFrame) -> pd.DataFrame:
     """One row per fibre and level. `rises`: the fibre's rate climbs with level. `soft`: the level
-    is well below that climb, on a stretch that is flat or holds no spike."""
+    is well below that climb, on a stretch that is flat or holds no spike. `faint`: the level is
+    below the climb, or the softest if there is none."""
     keys = keys_of(tones)
     levels = tones.groupby([*keys, "level_db"], dropna=False)[["during", "during_ms"]].sum()
     levels = levels.reset_index()
     db, spikes, watched_ms = levels[["level_db", "during", "during_ms"]].to_numpy(float).T
-    rises, soft, softest = np.zeros((3, len(levels)), dtype=bool)
+    rises, soft, faint = np.zeros((3, len(levels)), dtype=bool)
     for own in levels.groupby(keys, dropna=False).indices.values():
         size = _floor(spikes[own], watched_ms[own], _RISE)
-        floor, softest[own[0]], rises[own] = own[:size], True, size < own.size
+        floor, rises[own] = own[:size], size < own.size
+        faint[floor if size < own.size else own[0]] = True
         if size < own.size and (np.ptp(db[floor]) >= _FLAT_DB or not spikes[floor].any()):
             floor = floor[: _floor(spikes[floor], watched_ms[floor], _HINT)]
             middle_db = db[floor[[0, -1]]].mean()
             soft[floor] = db[floor] <= max(db[own[floor.size]] - _WELL_BELOW_DB, middle_db)
-    return levels.assign(rises=rises, soft=soft, softest=softest)
+    return levels.assign(rises=rises, soft=soft, faint=faint)
 
 
 def _totals(trials: pd.DataFrame, spikes: pd.Series, watched_ms: pd.Series) -> pd.DataFrame:
@@ -65,10 +67,10 @@ def _evidence(trials: pd.DataFrame, levels: pd.DataFrame) -> dict[str, pd.DataFr
     """
     silent = trials[trials["level_db"].isna()]
     keys = [*keys_of(trials), "level_db"]
-    tones = trials[trials["level_db"].notna()].merge(levels[[*keys, "soft", "softest"]], on=keys)
+    tones = trials[trials["level_db"].notna()].merge(levels[[*keys, "soft", "faint"]], on=keys)
     lead_ms = -tones.groupby("fibre")["earliest_ms"].transform("min").fillna(0).clip(upper=0)
-    soft, faint = tones[tones["soft"]], tones[tones["soft"] | tones["softest"]]
-    end_ms = faint.groupby(["fibre", "duration_ms"])["latest_ms"].transform("max")
+    soft, faint = tones[tones["soft"]], tones[tones["faint"]]
+    end_ms = tones.groupby(["fibre", "duration_ms"])["latest_ms"].transform("max")[tones["faint"]]
     trail_ms = np.fmin(end_ms.fillna(0), faint["recorded_ms"]) - faint["duration_ms"] - SETTLED_MS
     found = {
         SILENT: _totals(silent, silent["count"], silent["watched_ms"]),

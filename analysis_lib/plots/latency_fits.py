@@ -103,7 +103,7 @@ def latencies(fibres: Sequence[pd.DataFrame]) -> Figure:
         pair[0].set_title(_name(rows, 20))
         timed = rows[rows["latency_ms"] > 0]
         for ax, (x, label) in zip(pair, labels.items(), strict=True):
-            ax.set(xlabel=label, ylabel="Mean latency (ms)")
+            ax.set(xlabel=label, ylabel="Latency (ms)")
             if rows[x].isna().all():
                 _nothing(ax, "no tones" if rows["level_db"].isna().all() else "no rise time")
                 continue
@@ -185,7 +185,7 @@ def exclusions(points: pd.DataFrame) -> Figure:
     return figure
 
 
-def comparison(results: pd.DataFrame) -> Figure:
+def comparison(results: pd.DataFrame, papers: pd.DataFrame) -> Figure:
     """What each model leaves unexplained, and how often it wins."""
     figure, ax = plots.panels("ABC", size=(10, 3.6), width_ratios=[3, 2, 2])
     rms = 100 * np.sqrt(results["log_variance"].to_numpy().reshape(-1, len(MODELS)))
@@ -205,11 +205,11 @@ def comparison(results: pd.DataFrame) -> Figure:
         _nothing(ax["A"], "no fibre could be compared")
     ax["A"].set_ylabel("RMS error of latency (%)")
     palette = [plots.COLOURS[0], plots.COLOURS[5], plots.COLOURS[4], "#CCCCCC"]
-    for axis, column, title in [
-        (ax["B"], "verdict", "Latencies as measured"),
-        (ax["C"], "verdict_corrected", "Latencies corrected"),
+    for axis, table, title in [
+        (ax["B"], results, "Evoked spikes"),
+        (ax["C"], papers, "The papers' procedure"),
     ]:
-        counts = pd.crosstab(results["model"], results[column])
+        counts = pd.crosstab(table["model"], table["verdict"])
         counts = counts.reindex(index=list(MODELS), columns=list(VERDICTS), fill_value=0)
         _stacked(axis, counts.reset_index(drop=True), palette, 0.8)
         axis.set_xticks(range(len(MODELS)), _MODEL_NAMES, **_SLANTED)
@@ -255,17 +255,17 @@ def parameters(results: pd.DataFrame) -> Figure:
     return figure
 
 
-def bias(results: pd.DataFrame, corrected: pd.DataFrame) -> Figure:
-    """How the correction moves each fibre's T₀ and q, against its spontaneous rate."""
+def bias(results: pd.DataFrame, papers: pd.DataFrame) -> Figure:
+    """Each fibre's T₀ and q by the papers' procedure, over ours, against its spontaneous rate."""
     figure, ax = plots.panels("AB", size=(8, 3.2))
     for axis, model, name, label in [
         (ax["A"], "integration", "t0_pa_ms", "T₀"),
         (ax["B"], "free_exponent", "q", "q"),
     ]:
         known = (results["model"] == model) & results["spont_per_s"].notna()
-        ratio = (corrected[name] / results[name])[known].dropna()
+        ratio = (papers[name] / results[name])[known].dropna()
         spont = results["spont_per_s"][ratio.index]
-        axis.set(xlabel="Spontaneous rate (spikes/s)", ylabel=f"{label}, corrected / as measured")
+        axis.set(xlabel="Spontaneous rate (spikes/s)", ylabel=f"{label}, papers' procedure / ours")
         if ratio.empty:
             _nothing(axis, "no estimate")
             continue

@@ -1,20 +1,23 @@
+import numpy as np
 import pandas as pd
 import pytest
 
 from analysis_lib import latency, paths, readers
 from analysis_lib.analyses.first_spike_latency import analyse
 from analysis_lib.errors import InputError
+from tests.recovery.first_spike_latency import Fibre
 
 SPIKES = paths.example("latency_spikes.csv")
 
 
-def test_the_good_fits_of_the_example_are_those_of_the_papers_procedure():
-    results = analyse(SPIKES, n_resamples=20)["results"]
+def test_the_papers_table_is_that_of_the_papers_procedure():
+    tables = analyse(SPIKES, n_resamples=20)
+    results = tables["papers"]
     bare = latency.fit(latency.measure(readers.read_spikes(SPIKES)), n_resamples=20)
     good = results.status == "ok"
     assert good[results.model.isin(["integration", "free_exponent", "leaky"])].all()
     pd.testing.assert_frame_equal(results.loc[good, list(bare)], bare[good])
-    assert len(results.attrs["files"]) == 1
+    assert len(tables["results"].attrs["files"]) == 1
 
 
 @pytest.mark.parametrize("name", ["latency_spikes.csv", "mean_latencies.csv"])
@@ -25,7 +28,19 @@ def test_a_spontaneous_rate_for_one_fibre(name):
         analyse(paths.example(name), spont_per_s={"sim-hihg": 5})
 
 
-def test_biased_fits_are_named_in_the_notes():
-    results = analyse(SPIKES, n_resamples=0)["results"]
-    n_biased = results.fibre[results.biased].nunique()
-    assert n_biased and f"failed trials: {n_biased}. corrected.csv" in results.attrs["notes"][-1]
+def test_the_papers_rule_moves_only_their_table():
+    usual, other = (analyse(SPIKES, n_resamples=0, rule=rule) for rule in ("2001", "1997"))
+    pd.testing.assert_frame_equal(usual["results"], other["results"])
+    assert (usual["papers"].n_points != other["papers"].n_points).any()
+
+
+def test_groups_that_differ_only_in_spontaneous_rate_have_one_threshold():
+    rng = np.random.default_rng(0)
+    rates = {f"f{i}": 60 * (i % 2) for i in range(12)}
+    spikes = pd.concat(Fibre(spont_per_s=rate).record(name, rng) for name, rate in rates.items())
+    sheet = pd.DataFrame({"fibre": [*rates], "animal": [*rates], "kind": ["quiet", "busy"] * 6})
+    tables = analyse(spikes, study_path=sheet, group_by="kind", n_resamples=0)
+    rows = tables["comparison"].query("measure == 't0_pa_ms' and model == 'integration'")
+    assert abs(rows.difference.item()) < 0.1 * 2e-3
+    theirs = tables["papers"].query("model == 'integration'").set_index("fibre").t0_pa_ms
+    assert theirs[["f1", "f3", "f5"]].max() < 0.7 * 2e-3

@@ -1,4 +1,4 @@
-"""The comparison of models, and the correction beside it."""
+"""The comparison of models."""
 
 import numpy as np
 import pandas as pd
@@ -7,8 +7,7 @@ from pandas.testing import assert_frame_equal
 from scipy import optimize
 
 from analysis_lib import latency
-from analysis_lib.latency import correction, selection
-from tests.latency.recovery import recovery
+from analysis_lib.latency import selection
 
 TRUTHS = {
     "acceleration": {"sensitivity": 4.5},
@@ -102,36 +101,3 @@ def test_a_fibre_whose_fit_breaks_down_does_not_stop_the_others(monkeypatch):
     assert set(after.status[bad] + after.note[bad]) == {"fit failedLinAlgError: Singular matrix"}
     assert after.lmin_ms[bad].isna().all()
     assert_frame_equal(after[~bad], before[~bad], check_exact=True)
-
-
-def test_the_correction_undoes_a_race_with_poisson_spikes():
-    first_ms = np.minimum(np.random.default_rng(0).exponential(20, (200_000, 1)), [2, 10, 30])
-    table = pd.DataFrame({"fibre": "a", "level_db": [80, 50, 20], "rise_ms": 1, "duration_ms": 200})
-    points = latency.measure(table.assign(latency_ms=first_ms.mean(0), spont_per_s=50), rule="none")
-    after = correction.corrected(points).set_index("level_db")
-    assert after.latency_ms[[80, 50]].tolist() == pytest.approx([2, 10], rel=0.005)
-    assert after.excluded.to_dict() == {80: "", 50: "", 20: "mostly spontaneous spikes"}
-    assert correction.biased(points).tolist() == [True]
-
-
-def test_without_spontaneous_spikes_or_failures_the_correction_changes_nothing():
-    points = means("integration")
-    assert_frame_equal(correction.corrected(points)[points.columns], points, check_exact=True)
-    assert correction.biased(points.assign(spont_per_s=0)).tolist() == [False]
-    assert correction.biased(points.assign(spont_per_s=np.nan)).isna().tolist() == [True]
-
-
-@pytest.mark.parametrize("case", ["integrator", "leak", "energy", "integrator, 5 spikes/s"])
-def test_parameters_are_recovered_from_spikes(case):
-    table = recovery(case, 24, corrected=True, n_resamples=100)
-    assert table.ratio.tolist() == pytest.approx([1] * len(table), abs=0.1)
-    assert table.coverage.min() >= 0.75  # a fibre's jitter is no part of any model
-    assert table.rejected.max() <= 0.1
-
-
-def test_the_correction_removes_most_of_the_bias_of_a_high_spontaneous_rate():
-    before, after = (
-        recovery("integrator, 60 spikes/s", 24, corrected=corrected, n_resamples=0).ratio.t0_pa_ms
-        for corrected in (False, True)
-    )
-    assert before < 0.5 and 0.75 < after < 1.1

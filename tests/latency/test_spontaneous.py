@@ -48,6 +48,14 @@ def test_the_time_around_tones_counts_when_all_are_effective(span_ms, source):
     assert (row.spont_source, row.spont_per_s) == (source, pytest.approx(50, rel=0.2))
 
 
+def test_the_time_after_soft_tones_lasts_until_the_latest_spike_of_any_tone():
+    """The softest tones' own last spike comes too soon to show that anything was recorded."""
+    table = poisson(12, span_ms=(0, 125), n_trials=20)
+    row = about(table[(table.level_db > -10) | ~(table.time_ms > 85)].query("level_db != 0"))
+    assert "time after the softest tones" in row.spont_source
+    assert row.spont_per_s == pytest.approx(12, rel=0.35)
+
+
 def test_a_flat_response_is_not_taken_for_spontaneous_firing():
     weak, strong = (poisson(0, levels=db, driven=r, n_trials=50) for db, r in
                     [([30, 40, 50], 100), ([60, 70], 300)])  # fmt: skip
