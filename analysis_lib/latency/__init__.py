@@ -3,8 +3,10 @@
 A fibre's results do not depend on the other fibres in the table, so a cohort can be split freely.
 Tones of different `freq_khz` are never pooled: each frequency has its own rows.
 
-`measuring` makes the points, `fitting` fits them, `plausibility` checks the fits, `selection`
-compares the models, `correction` removes two biases and `papers` holds the papers' further steps.
+`measure` gives each tone's mean first spike and `fit` fits it, as the papers do. For your own
+fibres, `evoked` frees the latencies of spontaneous spikes and failed trials, and `selection` fits
+them, checks the fits and compares the models. `residuals`, `variability` and `variants` hold the
+papers' further steps.
 
 >>> from analysis_lib import latency, paths, readers
 >>> spikes = readers.read_spikes(paths.example("latency_spikes.csv"))
@@ -16,18 +18,18 @@ compares the models, `correction` removes two biases and `papers` holds the pape
 1  integration      3.5     0.001     ok
 """
 
-from analysis_lib.latency.fitting.fits import fit, fit_arrays, fitted, predict
-from analysis_lib.latency.fitting.models import MODELS
-from analysis_lib.latency.measuring.exclusion import RULES, exclude
-from analysis_lib.latency.measuring.measures import measure
-from analysis_lib.latency.papers.residuals import closest_fits, deviations
-from analysis_lib.latency.papers.variability import acceleration_slope, fit_sd_laws
-from analysis_lib.latency.papers.variants import (
+from analysis_lib.latency.exclusion import RULES, exclude
+from analysis_lib.latency.fits import fit, fit_arrays, fitted, predict
+from analysis_lib.latency.measures import measure
+from analysis_lib.latency.models import MODELS
+from analysis_lib.latency.residuals import closest_fits, deviations
+from analysis_lib.latency.tones import envelope, max_acceleration
+from analysis_lib.latency.variability import acceleration_slope, fit_sd_laws
+from analysis_lib.latency.variants import (
     exponent_given_pc,
     fit_free_scale,
     variance_over_exponent,
 )
-from analysis_lib.latency.tones import envelope, max_acceleration
 
 __all__ = [
     "MODELS",
