@@ -9,7 +9,7 @@ from analysis_lib import parallel, parameters, phase_locking, readers
 from analysis_lib.analyses import spike_files
 from analysis_lib.analyses.comparisons import Measures
 from analysis_lib.analyses.study import with_study
-from analysis_lib.latency.measuring.measures import given_rates
+from analysis_lib.latency.measures import given_rates
 
 __all__ = ["analyse"]
 

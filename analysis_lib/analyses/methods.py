@@ -32,13 +32,6 @@ _NOT_METHODS = ("jobs", "scheduler", "corrections_path")
 _UNSET = ("None", "{}", "")
 _TICKS = ("x", "y", "yes", "true", "1", "exclude", "excluded")
 _PAIRED = ", paired where the groups shared two animals or more and half of the smaller group"
-_RULES = {
-    "2001": "A tone was left out if under half of its trials held a spike or, in fibres known to "
-    "fire over 0.5 spikes/s at rest, if its mean latency or a louder tone's exceeded {closeness} "
-    "times that of spontaneous spikes.",
-    "1997": "Tones near threshold were left out by the rule of Heil and Irvine (1997).",
-    "none": "No tone was left out for being near threshold.",
-}
 
 
 def plain(text: object) -> str:
@@ -129,26 +122,26 @@ def _click_responses(tables: Tables, s: Settings) -> list[str]:
 def _first_spike_latency(tables: Tables, s: Settings) -> list[str]:
     tones = tables["points"].dropna(subset="level_db")
     sources = Counter(map(str, tables["fibres"]["spont_source"]))
-    biased = tables["fibres"]["biased"].sum()
     return [
-        "The latency of a tone was the mean time of the first spike from its onset until "
-        f"{s['after_ms']} ms after its end."
+        "The latency of a tone was the mean time of the first evoked spike, looked for until "
+        f"{s['after_ms']} ms after its end. It was estimated from the single trials by maximum "
+        "likelihood, as a race between spontaneous spikes and an evoked spike that may fail. "
+        "Tones were left out if their response was not distinct from spontaneous firing, came in "
+        "under half the trials or ran past the trial's end, and so were softer ones."
         if tones["n_spikes"].notna().any()
-        else "The input was the mean first-spike latency of each tone.",
-        _RULES[str(s["rule"] or "none").lower()].format(**s),
-        "Mean latencies under 1 ms, and tones whose recording ended too soon, were never used.",
+        else "The input was the mean first-spike latency of each tone, which was corrected for "
+        "spontaneous spikes where their rate was known. Tones were left out if over 35% of their "
+        "first spikes were spontaneous or over 5% of their trials had none, and so were softer "
+        "ones.",
         f"Of {_count(len(tones), 'tone')}, {tones['used'].sum()} were used.",
         f"Sources of the spontaneous rate: {'; '.join(f'{k}, {n}' for k, n in sources.items())}.",
-        "Each fibre was fitted with the acceleration model of Heil and Irvine (1997), on latency, "
-        "and with the fixed-pressure, integration, free-exponent and leaky models of Heil and "
-        "Neubauer (2001), on its logarithm, assuming cosine-squared rises. The models were "
-        "compared by their Bayesian information criterion on log latency.",
-        f"Each fibre's 95% intervals came from {s['n_resamples']} resamples of the tones."
-        * bool(s["n_resamples"]),
+        "Each fibre's log latencies were fitted, by weighted least squares, with the acceleration "
+        "model of Heil and Irvine (1997) and the fixed-pressure, integration, free-exponent and "
+        "leaky models of Heil and Neubauer (2001), assuming cosine-squared rises. The models were "
+        "compared by their Bayesian information criterion.",
+        f"Each fibre's 95% intervals came from {s['n_resamples']} resamples of the tones, "
+        "widened for errors that all tones share." * bool(s["n_resamples"]),
         _statuses(tables["results"], "fit"),
-        "As in those papers, latencies were fitted as measured, although spontaneous spikes or "
-        f"failed trials shortened some in {_count(biased, 'fibre')}"
-        f"{'; the groups were compared on these fits' * ('comparison' in tables)}." * bool(biased),
     ]
 
 

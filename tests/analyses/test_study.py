@@ -206,15 +206,13 @@ def test_earlier_results_can_serve_as_the_sheet(run):
     assert (again.status[0], again.study_status[0], again.x_db[0]) == ("ok", "alive", 1)
 
 
-def test_the_latency_methods_follow_the_input_and_admit_the_bias():
+def test_the_latency_methods_follow_the_input():
     for name, words in (
         ("mean_latencies", "The input was"),
         ("latency_spikes", "ms after its end."),
     ):
         tables = first_spike_latency.analyse(paths.example(f"{name}.csv"), n_resamples=0)
-        text, biased = tables["results"].attrs["methods"], tables["fibres"].biased.sum()
-        assert words in text
-        assert f"shortened some in {biased} fibres." in text
+        assert words in tables["results"].attrs["methods"]
 
 
 def test_the_settings_do_not_list_every_trial():
