@@ -53,11 +53,15 @@ def _with_roles(curves: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
 
 
 @with_study(
-    Measures("threshold_db", censored="no tip"),
-    Measures("q10", censored="no tip|no rise"),
+    Measures("threshold_db", censored="no tip", doubted=("too coarse",)),
+    Measures("q10", censored="no tip|no rise|too coarse", doubted=("too coarse",)),
     Measures("cf_khz", censored="no tip"),
     # A high threshold leaves little flank below max_db.
-    Measures("beta_per_db alpha tail_db", censored="no tip|no template: too few"),
+    Measures(
+        "beta_per_db alpha tail_db",
+        censored="no tip|no template: too few",
+        status="template_status",
+    ),
 )
 def analyse(
     source: str | Path | pd.DataFrame,

@@ -51,7 +51,7 @@ def draw_box(ax: Axes, fit: tuning.TemplateFit) -> None:
 def draw_fibre(ax: Axes, points: pd.DataFrame, row: pd.Series) -> None:
     """One fibre's raw points with its row of `tuning.measure_cohort`."""
     points = points[points["freq_khz"] > 0]
-    curve = tuning.clean(points["freq_khz"], points["threshold_db"])
+    curve, _ = tuning.fit_tip(tuning.clean(points["freq_khz"], points["threshold_db"]))
     freq, level = curve.freq_khz, curve.threshold_db
     used = (freq >= row["used_from_khz"]) & (freq <= row["used_to_khz"])
     broken = np.flatnonzero(curve.gaps) + 1

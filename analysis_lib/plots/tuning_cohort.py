@@ -33,7 +33,10 @@ def pages(
         for place, (ax, name) in enumerate(zip(axes, on_page, strict=True)):
             draw_fibre(ax, points[points["fibre"] == name], rows.loc[name])
             label = name if len(name) <= 28 else f"{name[:13]}…{name[-14:]}"
-            status = rows["status"][name].split(":")[0][:28]
+            faults = (
+                text for text in rows.loc[name, ["status", "template_status"]] if text != "ok"
+            )
+            status = next(faults, "ok").split(":")[0][:28]
             ax.set_title(f"{plots.plain(label)}\n{plots.plain(status)}")
             ax.set_xlabel("Frequency (kHz)" if place >= len(axes) - 4 else "")
             ax.set_ylabel("" if place % 4 else "Threshold (dB SPL)")

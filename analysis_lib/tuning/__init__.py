@@ -15,7 +15,7 @@ CF 8.0 kHz, Q10 5.9, type normal
 
 from .box import Box
 from .cohort import measure, measure_cohort
-from .curve import Curve, Tip, clean, tip
+from .curve import Curve, clean
 from .fit import TemplateFit, fit_template, inflection_db
 from .origin import OriginalCF, original_cf
 from .shape import Criteria, Shape, ftc_type, shape
@@ -27,6 +27,7 @@ from .template import (
     template_level_db,
     template_offset,
 )
+from .tips import Tip, fit_tip, tip
 
 __all__ = [
     "Box",
@@ -40,6 +41,7 @@ __all__ = [
     "clean",
     "distance_mm",
     "fit_template",
+    "fit_tip",
     "ftc_type",
     "inflection_db",
     "measure",

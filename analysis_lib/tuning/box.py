@@ -70,9 +70,11 @@ class Box:
 
     def spans_gap(self, curve: Curve, cf_khz: float) -> bool:
         """Whether a gap hides much of the flank between CF and the rule's last point."""
+        if self.range_khz is not None or not curve.gaps.any():
+            return False
         flank = np.logical_or.accumulate(self.select(curve, cf_khz)) & (curve.freq_khz < cf_khz)
         hidden_db = np.abs(np.diff(curve.smooth_db))[curve.gaps & flank[:-1]]
-        return self.range_khz is None and bool((hidden_db > GAP_DB).any())
+        return bool((hidden_db > GAP_DB).any())
 
     def _flat(self, curve: Curve) -> Mask:
         """Points below which the curve has stopped climbing."""

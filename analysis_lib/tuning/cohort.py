@@ -1,7 +1,7 @@
 """Every measure of a tuning curve, as one row of a table."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from math import nan
 from typing import Any
 
@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 from analysis_lib.errors import InputError, unknown
 
 from .box import Box
-from .curve import Curve, Tip, clean, find_tip
-from .fit import TemplateFit, fit_curve
+from .curve import Curve, clean
+from .fit import ERRORS, TemplateFit, fit_curve
 from .origin import origin_of
 from .shape import Criteria, shape_of
 from .template import template_level_db
+from .tips import Tip, fit_tip
 
 INTERVAL = ("", "_low", "_high")
 FIT = [name + end for name in ("alpha", "beta_per_db") for end in (*INTERVAL, "_sd")]
 SHAPE = ["tail_khz", "tail_db", "notch_db", "high_slope_db_per_octave"]
-WIDEST_Q10 = 10.0  # the ratio of an interval's ends
 WORST_RMS_DB = 8.0  # the laxest limit on a fit's error that LePage cites
 
 
@@ -49,30 +49,30 @@ def measure(
     box: Box | None = None,
     criteria: Criteria | None = None,
     assumed_beta_per_db: float | None = None,
+    errors: str = "level",
 ) -> dict[str, Any]:
-    """Tip, template, type and original CF of one raw curve, under the names of `results.csv`."""
-    curve, box = clean(freq_khz, threshold_db), box or Box()
-    tip, shape = find_tip(curve, rng), shape_of(curve, criteria or Criteria())
+    """Tip, template, type and original CF of one raw curve, under the names of `results.csv`.
+
+    `errors` chooses the fit behind `alpha` and `beta_per_db`, as in `fit_template`.
+    """
+    if errors not in ERRORS:
+        raise unknown("errors", errors, ERRORS)
+    curve, tip = fit_tip(clean(freq_khz, threshold_db), rng)
+    box, shape = box or Box(), shape_of(curve, criteria or Criteria())
     # A broad V fails Table I's test for a tip, yet keeps its CF if its minimum is too near the
     # cut-off to be a tail.
-    plain = tip.status == "ok" and shape.edge_khz <= 2 * tip.cf_khz
+    plain = np.isfinite(tip.q10) and shape.edge_khz <= 2 * tip.cf_khz
     if shape.ftc_type in ("IV", "V") and not plain:
         tip = Tip("no tip")
-    if tip.q10_high > WIDEST_Q10 * tip.q10_low:
-        status = "no Q10: its interval is too wide"
-        tip = replace(tip, status=status, q10=nan, q10_low=nan, q10_high=nan)
-    fit, in_db = (
-        _unless_it_misses(fit_curve(curve, tip, box, errors), curve, tip)
-        for errors in ("frequency", "level")
-    )
+    fits = {
+        kind: _unless_it_misses(fit_curve(curve, tip, box, kind), curve, tip) for kind in ERRORS
+    }
+    fit, paper, in_db = fits[errors], fits["frequency"], fits["level"]
     origin = origin_of(curve, tip, box, assumed_beta_per_db)
-    faults = [] if tip.status == "ok" else [tip.status]
-    if fit.status not in ("ok", tip.status):
-        faults.append(f"no template: {fit.status}")
     used = fit.used_khz
     return {
-        **asdict(tip),
-        "status": "; ".join(faults) or "ok",
+        **vars(tip),
+        "template_status": "no template: " * (fit.status not in ("ok", tip.status)) + fit.status,
         **{name: getattr(fit, name) for name in FIT},
         "ftc_type": shape.ftc_type,
         **{name: getattr(fit, name) for name in ("rms_octaves", "rms_db", "mean_error_db")},
@@ -84,6 +84,7 @@ def measure(
         "used_to_khz": used[-1] if len(used) else nan,
         "range_chosen": "by rule" if box.range_khz is None else "by user",
         "noise_db": curve.noise_db,
+        **{f"paper_{name}": getattr(paper, name) for name in FIT},
         **{f"beta_level_per_db{end}": getattr(in_db, f"beta_per_db{end}") for end in INTERVAL},
         **{name: getattr(shape, name) for name in SHAPE},
         **{f"original_cf_khz{end}": getattr(origin, f"cf_khz{end}") for end in INTERVAL},
@@ -110,6 +111,7 @@ def measure_cohort(
     ranges_khz: Mapping[Any, tuple[float, float]] | None = None,
     criteria: Criteria | None = None,
     assumed_beta_per_db: float | None = None,
+    errors: str = "level",
 ) -> pd.DataFrame:
     """`measure` for each fibre of a long table with `fibre`, `freq_khz` and `threshold_db`.
 
@@ -139,6 +141,7 @@ def measure_cohort(
             box=box,
             criteria=criteria,
             assumed_beta_per_db=assumed_beta_per_db,
+            errors=errors,
         )
 
     blank, rows = row([], [], box), []  # a bad option fails here, and is not blamed on a fibre
@@ -146,6 +149,7 @@ def measure_cohort(
         try:
             found = row(points["freq_khz"], points["threshold_db"], boxes.get(str(fibre), box))
         except InputError as error:
-            found = blank | {"status": str(error), "n_points": len(points)}
+            found = blank | {"status": str(error), "template_status": str(error)}
+            found["n_points"] = len(points)
         rows.append({"fibre": fibre, **found})
     return pd.DataFrame(rows, columns=["fibre", *blank])

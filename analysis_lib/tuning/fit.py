@@ -5,13 +5,14 @@ from math import nan
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
+from scipy import optimize, special
 
 from analysis_lib.errors import InputError, unknown
 
 from .box import Box
-from .curve import Curve, Tip, clean, find_tip
+from .curve import Curve, clean, tip_index
 from .template import DECADES_PER_OCTAVE, Floats
+from .tips import Tip, fit_tip, why_no_tip
 
 MIN_POINTS = 4
 MIN_SPAN_DB = 5.0
@@ -53,20 +54,22 @@ def _solve(offset: Floats, level: Floats, errors: str) -> tuple[float, float] | 
         return -intercept / slope, 1 / slope
     centred = level - level.mean()
 
-    # α enters linearly, which leaves a search in β alone, on a grid that closes in on the best.
-    low, high = np.array([0.01, 30]) / np.ptp(level)
-    for zoom in range(11):
-        grid = np.geomspace(low, high, 25)
-        growth = np.exp(grid[:, None] * centred)
-        alpha = growth @ offset / (growth**2).sum(axis=1)
-        miss = offset - alpha[:, None] * growth
-        # Near the best, the squares differ by less than their rounding, but their slope does not.
-        flatness = np.abs((miss * growth) @ centred)
-        best = int(((miss**2).sum(axis=1) if zoom < 4 else flatness).argmin())
-        if zoom == 0 and best in (0, len(grid) - 1):
-            return None
-        low, high = grid[np.clip([best - 1, best + 1], 0, len(grid) - 1)]
-    return np.log(alpha[best]) - grid[best] * level.mean(), grid[best]
+    def trial(beta: float | Floats) -> tuple[Floats, Floats, Floats]:
+        """The template's growth, its best scale and what it misses: α enters linearly."""
+        growth = np.exp(np.multiply.outer(centred, beta))
+        scale = offset @ growth / (growth**2).sum(axis=0)
+        return growth, scale, (offset - (scale * growth).T).T
+
+    def gradient(beta: float) -> float:
+        growth, _, miss = trial(beta)
+        return float(centred @ (miss * growth))
+
+    grid = np.geomspace(0.01, 30, 100) / np.ptp(level)
+    best = int((trial(grid)[2] ** 2).sum(axis=0).argmin())
+    if best in (0, len(grid) - 1) or gradient(grid[best - 1]) * gradient(grid[best + 1]) > 0:
+        return None
+    beta = optimize.brentq(gradient, grid[best - 1], grid[best + 1], xtol=1e-15)
+    return float(np.log(trial(beta)[1]) - beta * level.mean()), beta
 
 
 def fit_points(
@@ -141,7 +144,7 @@ def fit_template(
     if cf_khz is not None and not 0 < cf_khz < np.inf:
         raise InputError(f"cf_khz must be above 0, got {cf_khz!r}.")
     curve = clean(freq_khz, threshold_db)
-    tip = find_tip(curve, rng) if cf_khz is None else Tip("ok", float(cf_khz))
+    curve, tip = fit_tip(curve, rng) if cf_khz is None else (curve, Tip("ok", float(cf_khz)))
     return fit_curve(curve, tip, box or Box(), errors)
 
 
@@ -153,7 +156,7 @@ def inflection_db(freq_khz: ArrayLike, threshold_db: ArrayLike) -> float:
     clean curve: scatter of 0.5 dB leaves it 3 dB uncertain and a little high, and 3 dB hides it.
     """
     curve = clean(freq_khz, threshold_db)
-    cf_khz = find_tip(curve).cf_khz
+    cf_khz = nan if why_no_tip(curve) else curve.freq_khz[tip_index(curve)]
     flank = Box().select(curve, cf_khz)
     if flank.sum() < MIN_POINTS:
         return nan

@@ -10,8 +10,9 @@ from scipy import special
 from analysis_lib.errors import InputError
 
 from .box import Box
-from .curve import Curve, Tip, clean, find_tip
+from .curve import Curve, clean
 from .template import Floats
+from .tips import Tip, fit_tip
 
 MIN_POINTS = 5
 WIDEST_OCTAVES = 1.0
@@ -82,5 +83,4 @@ def original_cf(
     `beta_per_db` narrows the interval, which is then only as true as that β. Either way the
     interval takes for granted that the flank follows the template. The squares are in dB.
     """
-    curve = clean(freq_khz, threshold_db)
-    return origin_of(curve, find_tip(curve), box or Box(), beta_per_db)
+    return origin_of(*fit_tip(clean(freq_khz, threshold_db)), box or Box(), beta_per_db)

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from analysis_lib import printed
 from analysis_lib.errors import InputError
 
-from .curve import MIN_POINTS, TIP_IN_GAP, Curve, clean, find_tip, rise_db, tip_index
+from .curve import MIN_POINTS, Curve, clean, rise_db, tip_index
+from .tips import fit_tip, why_no_tip
 
 # What Table I leaves open.
 TAIL_DIP_DB = 3.0  # a tail has a minimum of its own if it dips this far, and twice the noise
@@ -114,8 +115,7 @@ def shape_of(curve: Curve, limits: Criteria) -> Shape:
         deep and slope > limits.slope_db_per_octave and x[edge] - x[top] <= TIP_TO_EDGE_OCTAVES
     )
     sensitive = level[top] <= limits.normal_threshold_db + limits.raised_by_db
-    tip = find_tip(curve)
-    normal = sensitive and (not np.isnan(tip.cf_khz) or tip.status == TIP_IN_GAP)
+    normal = sensitive and not why_no_tip(curve)
 
     if has_tip or normal:
         tail_khz, tail_db, notch_db = _tail(curve, top, limits)
@@ -154,7 +154,8 @@ def shape(
     freq_khz: ArrayLike, threshold_db: ArrayLike, *, criteria: Criteria | None = None
 ) -> Shape:
     """Measure the tip, tail, notch and high-frequency slope of a raw curve, and type it."""
-    return shape_of(clean(freq_khz, threshold_db), criteria or Criteria())
+    curve, _ = fit_tip(clean(freq_khz, threshold_db))
+    return shape_of(curve, criteria or Criteria())
 
 
 def ftc_type(
