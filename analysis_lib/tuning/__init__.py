@@ -27,7 +27,7 @@ from .template import (
     template_level_db,
     template_offset,
 )
-from .tips import Tip, fit_tip, tip
+from .tips import Tip, best_frequency_khz, fit_tip, tip
 
 __all__ = [
     "Box",
@@ -38,6 +38,7 @@ __all__ = [
     "TemplateFit",
     "Tip",
     "against_a_line",
+    "best_frequency_khz",
     "clean",
     "distance_mm",
     "fit_template",

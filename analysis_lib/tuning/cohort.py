@@ -22,6 +22,7 @@ from .tips import Tip, fit_tip
 INTERVAL = ("", "_low", "_high")
 FIT = [name + end for name in ("alpha", "beta_per_db") for end in (*INTERVAL, "_sd")]
 SHAPE = ["tail_khz", "tail_db", "notch_db", "high_slope_db_per_octave"]
+WIDEST_Q10 = 10.0  # the ratio of an interval's ends
 WORST_RMS_DB = 8.0  # the laxest limit on a fit's error that LePage cites
 
 
@@ -64,15 +65,19 @@ def measure(
     plain = np.isfinite(tip.q10) and shape.edge_khz <= 2 * tip.cf_khz
     if shape.ftc_type in ("IV", "V") and not plain:
         tip = Tip("no tip")
+    if tip.q10_high > WIDEST_Q10 * tip.q10_low:
+        status = "no Q10: its interval is too wide"
+        tip = replace(tip, status=status, q10=nan, q10_low=nan, q10_high=nan)
     fits = {
         kind: _unless_it_misses(fit_curve(curve, tip, box, kind), curve, tip) for kind in ERRORS
     }
     fit, paper, in_db = fits[errors], fits["frequency"], fits["level"]
     origin = origin_of(curve, tip, box, assumed_beta_per_db)
     used = fit.used_khz
+    own_fault = fit.status not in ("ok", tip.status)
     return {
         **vars(tip),
-        "template_status": "no template: " * (fit.status not in ("ok", tip.status)) + fit.status,
+        "template_status": f"no template: {fit.status}" if own_fault else fit.status,
         **{name: getattr(fit, name) for name in FIT},
         "ftc_type": shape.ftc_type,
         **{name: getattr(fit, name) for name in ("rms_octaves", "rms_db", "mean_error_db")},

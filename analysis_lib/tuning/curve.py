@@ -49,7 +49,7 @@ class Curve:
     @cached_property
     def step_db(self) -> float:
         """The step to which the thresholds were rounded; 0 if they were not."""
-        steps = np.diff(np.unique(self.threshold_db))
+        steps = np.diff(np.unique(self.threshold_db.round(9)))
         step = steps.min(initial=LARGEST_STEP_DB)
         whole = np.abs(steps / step - np.round(steps / step)) < 1e-6
         return float(step) if whole.all() else 0.0
@@ -117,7 +117,7 @@ def _stray(x: Floats, level: Floats) -> Mask:
 
     stray = np.zeros(n, dtype=bool)
     jumps = np.abs(np.diff(level)) > limit
-    for i in 1 + np.flatnonzero(jumps[:-1] & jumps[1:]):
+    for i in (1 + np.flatnonzero(jumps[:-1] & jumps[1:])).tolist():
         guesses = expected(i, i - 1, i - 2) + expected(i, i + 1, i + 2)
         stray[i] = level[i] < min(guesses) - limit - plunge(i) or level[i] > max(guesses) + limit
     # A flank may end as steeply upwards as it likes, so only a drop makes end points stray.

@@ -10,13 +10,14 @@ from scipy import optimize, special
 from analysis_lib.errors import InputError, unknown
 
 from .box import Box
-from .curve import Curve, clean, tip_index
+from .curve import Curve, clean
 from .template import DECADES_PER_OCTAVE, Floats
-from .tips import Tip, fit_tip, why_no_tip
+from .tips import Tip, best_frequency_khz, fit_tip
 
 MIN_POINTS = 4
 MIN_SPAN_DB = 5.0
 ERRORS = ("frequency", "level")
+_GROWTHS = np.geomspace(0.01, 30, 100)  # trials of β times the span of the levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ def _solve(offset: Floats, level: Floats, errors: str) -> tuple[float, float] | 
         growth, _, miss = trial(beta)
         return float(centred @ (miss * growth))
 
-    grid = np.geomspace(0.01, 30, 100) / np.ptp(level)
+    grid = _GROWTHS / np.ptp(level)
     best = int((trial(grid)[2] ** 2).sum(axis=0).argmin())
     if best in (0, len(grid) - 1) or gradient(grid[best - 1]) * gradient(grid[best + 1]) > 0:
         return None
@@ -137,7 +138,7 @@ def fit_template(
     `errors="frequency"` is the paper's fit: level is the independent variable, and the squares
     are of log10(cf/f). Scatter in the thresholds biases its β downwards. `errors="level"` takes
     the squares in dB, where the scatter is, which removes that bias but leans harder on CF. CF is
-    read from the curve unless given; with `rng`, the doubt in that reading widens the intervals.
+    that of `tip` unless given; with `rng`, the doubt in that reading widens the intervals.
     """
     if errors not in ERRORS:
         raise unknown("errors", errors, ERRORS)
@@ -156,7 +157,7 @@ def inflection_db(freq_khz: ArrayLike, threshold_db: ArrayLike) -> float:
     clean curve: scatter of 0.5 dB leaves it 3 dB uncertain and a little high, and 3 dB hides it.
     """
     curve = clean(freq_khz, threshold_db)
-    cf_khz = nan if why_no_tip(curve) else curve.freq_khz[tip_index(curve)]
+    cf_khz = best_frequency_khz(freq_khz, threshold_db)
     flank = Box().select(curve, cf_khz)
     if flank.sum() < MIN_POINTS:
         return nan

@@ -17,6 +17,7 @@ from .tips import Tip, fit_tip
 MIN_POINTS = 5
 WIDEST_OCTAVES = 1.0
 """An interval wider than this places a fibre no better than its best frequency does."""
+_TRIAL_RATIOS = 2 ** np.geomspace(1e-3, 4, 1500)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +51,13 @@ def origin_of(curve: Curve, tip: Tip, box: Box, beta_per_db: float | None) -> Or
         return OriginalCF("too few points", freq, level)
 
     # For a trial asymptote, level is a straight line in ln(log10(cf/f)).
-    trials_khz = freq[-1] * 2 ** np.geomspace(1e-3, 4, 1500)
-    x = np.log(np.log10(trials_khz[:, None] / freq))
-    dx, dy = x - x.mean(axis=1, keepdims=True), level - level.mean()
-    slope = dx @ dy / (dx**2).sum(axis=1)
+    trials_khz = freq[-1] * _TRIAL_RATIOS
+    x = np.log(np.log10(trials_khz) - np.log10(freq)[:, None])
+    dx, dy = x - x.mean(axis=0), level - level.mean()
+    slope = dy @ dx / (dx**2).sum(axis=0)
     if beta_per_db is not None:
         slope[:] = 1 / beta_per_db
-    squares = ((dy - slope[:, None] * dx) ** 2).sum(axis=1)
+    squares = ((dy[:, None] - slope * dx) ** 2).sum(axis=0)
     best, dof = int(np.argmin(squares)), len(freq) - (3 if beta_per_db is None else 2)
     if slope[best] < 0.5:
         return OriginalCF("not identifiable", freq, level)
@@ -66,7 +67,7 @@ def origin_of(curve: Curve, tip: Tip, box: Box, beta_per_db: float | None) -> Or
     if not np.log2(high / low) <= WIDEST_OCTAVES:
         return OriginalCF("not identifiable", freq, level, nan, low, high)
     beta = float(1 / slope[best])
-    alpha = float(np.exp(x[best].mean() - beta * level.mean()))
+    alpha = float(np.exp(x[:, best].mean() - beta * level.mean()))
     return OriginalCF("ok", freq, level, float(trials_khz[best]), low, high, alpha, beta)
 
 
@@ -76,11 +77,17 @@ def original_cf(
     *,
     beta_per_db: float | None = None,
     box: Box | None = None,
+    best_khz: float | None = None,
 ) -> OriginalCF:
     """Fit the template with CF free, to find the frequency that the fibre's place is tuned to.
 
     CF, α and β trade off, so with β free a jagged curve is mostly "not identifiable". Giving
     `beta_per_db` narrows the interval, which is then only as true as that β. Either way the
-    interval takes for granted that the flank follows the template. The squares are in dB.
+    interval takes for granted that the flank follows the template. The squares are in dB. The
+    box starts from the CF of `tip`, unless `best_khz` gives another.
     """
-    return origin_of(*fit_tip(clean(freq_khz, threshold_db)), box or Box(), beta_per_db)
+    if best_khz is not None and not 0 < best_khz < np.inf:
+        raise InputError(f"best_khz must be above 0, got {best_khz!r}.")
+    curve = clean(freq_khz, threshold_db)
+    curve, tip = fit_tip(curve) if best_khz is None else (curve, Tip("ok", best_khz))
+    return origin_of(curve, tip, box or Box(), beta_per_db)

@@ -124,7 +124,7 @@ def shape_of(curve: Curve, limits: Criteria) -> Shape:
         tail_khz, tail_db, notch_db = _tail(curve, edge, limits)
         tip_khz = tip_db = nan
     low_tail = tail_db <= limits.low_tail_db or notch_db - tail_db >= limits.notch_above_tail_db
-    falling = level[top : edge + 1].max() - level[-1] > limits.notch_above_tip_db
+    falling = level[top : max(edge, top) + 1].max() - level[-1] > limits.notch_above_tip_db
 
     if normal:
         kind = "normal"

@@ -13,7 +13,7 @@ import numpy as np
 from .template import Floats
 
 # Distance from CF, in units of the distance at which that flank has risen 10 dB.
-_AWAY = np.r_[0, np.geomspace(0.02, 300, 120)]
+_AWAY = np.r_[0, np.geomspace(0.02, 30, 100)]
 
 
 def _roex(width: float) -> Floats:
@@ -68,7 +68,8 @@ class Band(NamedTuple):
 
     def away(self, x: Floats, cf: float | Floats) -> Floats:
         """Distance from `cf`: -1 at the band's low edge and 1 at its high edge."""
-        return (x - cf) / np.where(x < cf, cf - self.low, self.high - cf)
+        away = (x - cf) / np.where(x < cf, cf - self.low, self.high - cf)
+        return np.asarray(away.clip(-_AWAY[-1], _AWAY[-1]))
 
 
 def _terms(x: Floats, band: Band, cfs: Floats) -> Floats:
@@ -88,7 +89,8 @@ def _hinges(x: Floats, band: Band) -> Floats:
 class TipModel:
     """The posterior, given thresholds `level` at `x` octaves.
 
-    `cfs` and `noises_db` are the trial values of CF and of one threshold's standard deviation.
+    `cfs` and `noises_db` are the trial values of CF and of one threshold's standard deviation, and
+    `odds` the prior odds of the latter.
     Curves are given on `grid`, which holds the points, the trial CFs and steps across the band.
     `probability` has a row for each shape at each CF, and a column for each noise and bending.
     """

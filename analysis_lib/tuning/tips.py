@@ -15,8 +15,9 @@ FLANK_POINTS = 3  # but a coarse grid needs this many on each side
 TAIL_ABOVE_DB, TAIL_DB = 25.0, 6.0  # unless they lie this high, and this near the tail's level
 TRIAL_CFS, TRIAL_NOISES = 11, 6
 LEAST_NOISE_DB = 0.15  # no shape fits more closely, even without noise
-FITS, DRAWS = 60, 240
-SAME_SHARE, SAME_DB = 0.06, 0.5  # without noise, a point this near the fitted tip is the tip
+FITS, DRAWS = 60, 200
+SAME_DB = 0.5  # without noise, a point this near the fitted threshold may be the tip itself
+STEEP_STEP_DB, STEEP_SHARE = 25.0, 2 / 3  # see `_too_coarse`
 GAP_SHARE = 0.25  # of the 10 dB bandwidth: a narrower gap can hide little
 
 
@@ -47,6 +48,12 @@ def why_no_tip(curve: Curve) -> str:
         if rise_db(curve.smooth_db, index, step) <= slack_db:
             return f"tip not reached: the curve is lowest at its {end}-frequency end"
     return ""
+
+
+def best_frequency_khz(freq_khz: ArrayLike, threshold_db: ArrayLike) -> float:
+    """The measured frequency at which the smoothed tip is lowest: CF as it is read by eye."""
+    curve = clean(freq_khz, threshold_db)
+    return nan if why_no_tip(curve) else float(curve.freq_khz[tip_index(curve)])
 
 
 def _read(x: Floats, levels: Floats, near: tuple[float, float]) -> Floats:
@@ -103,10 +110,21 @@ def _model(curve: Curve, window: slice, band: Band, lowest: float) -> TipModel:
     inside = low + margin, high - margin
     cf, likely = np.clip(cf, low + 2 * margin, high - 2 * margin), first.likely_cfs()
     ends = np.clip([min(likely[0], cf) - step, max(likely[-1], cf) + step], *inside)
-    cfs = np.linspace(*ends, TRIAL_CFS)
+    cfs = np.linspace(ends[0], ends[1], TRIAL_CFS)
     if ends[0] < lowest < ends[1]:  # a pointed tip may have been measured exactly
         cfs[np.abs(cfs - lowest).argmin()] = lowest
     return TipModel(x, level, Band(low, cf, high), cfs, noises_db, odds)
+
+
+def _too_coarse(curve: Curve, index: int, bandwidth: float) -> bool:
+    """Whether a step is wider than the band, in octaves, which leaves the tip's depth a guess.
+
+    Two points astride a deep tip make the band look wide. So where even the low flank climbs
+    `STEEP_STEP_DB` in one step, `STEEP_SHARE` of the band is too wide a step.
+    """
+    step = (curve.octaves[index + 1] - curve.octaves[index - 1]) / 2
+    climb_db = -np.diff(curve.threshold_db[max(index - 2, 0) : index + 1]).min()
+    return bool(step > bandwidth * (STEEP_SHARE if climb_db > STEEP_STEP_DB else 1))
 
 
 def _intervals(model: TipModel, values: Floats, rng: np.random.Generator) -> Floats:
@@ -141,24 +159,21 @@ def fit_tip(curve: Curve, rng: np.random.Generator | None = None) -> tuple[Curve
         smooth_db = curve.smooth_db.copy()
         smooth_db[window] = np.interp(x[window], grid, fits.mean(axis=0))
         curve = replace(curve, smooth_db=smooth_db)
-    elif (
-        abs(x[index] - cf) < SAME_SHARE * (high - low)
-        and abs(curve.threshold_db[index] - threshold) < SAME_DB
-    ):
+    elif x[index] in model.likely_cfs() and abs(curve.threshold_db[index] - threshold) < SAME_DB:
         cf, threshold = x[index], curve.threshold_db[index]
 
     ends = {"low": low <= grid[0], "high": high >= grid[-1]}
-    if short := " or ".join(side for side, at_end in ends.items() if at_end):
-        status, q10 = f"no Q10: no rise of 10 dB on the {short} side", nan
-    elif spans_gap:
+    if spans_gap:
         status, q10 = "no Q10: the bandwidth spans a gap", nan
-    elif (x[index + 1] - x[index - 1]) / 2 > high - low:
-        status = "too coarse: the frequency steps are wider than the bandwidth"
+    elif short := " or ".join(side for side, at_end in ends.items() if at_end):
+        status, q10 = f"no Q10: no rise of 10 dB on the {short} side", nan
+    elif _too_coarse(curve, index, high - low):
+        status = "too coarse: the tip falls between the frequency steps"
 
     values = np.array([cf, threshold, q10])
     bounds = np.full((2, 3), nan) if rng is None else _intervals(model, values, rng)
     numbers = np.vstack([values, bounds]).T
-    numbers[0] = 2 ** numbers[0]
+    numbers[0] = freq[index] * 2 ** (numbers[0] - x[index])
     return curve, Tip(status or "ok", *map(float, numbers.ravel()))
 
 
@@ -170,6 +185,6 @@ def tip(
     Pointed and rounded tips are fitted to the thresholds, and each counts as far as it is probable,
     so CF may lie between two measured frequencies. The bandwidth ends where each flank first climbs
     10 dB above the tip. It is never extrapolated, nor read across empty or missing points that span
-    over a quarter of it.
+    over a quarter of it. With steps wider than that bandwidth, the status is "too coarse".
     """
     return fit_tip(clean(freq_khz, threshold_db), rng)[1]

@@ -47,7 +47,10 @@ def test_a_manual_range_applies_to_its_fibre_alone():
 def test_any_points_give_a_row_and_ok_means_numbers(points):
     freq, level = np.reshape(points, (-1, 2)).T
     row = tuning.measure(freq, level, rng=np.random.default_rng(0))
-    assert (row["status"] == "ok") == np.isfinite([row["q10"], row["beta_per_db"]]).all()
+    assert row["status"].startswith(("ok", "too coarse")) == np.isfinite(row["q10"])
+    assert (row["template_status"] == "ok") == np.isfinite(row["beta_per_db"])
+    for name in ("cf_khz", "threshold_db", "q10"):
+        assert np.isnan(row[name]) or row[f"{name}_low"] <= row[name] <= row[f"{name}_high"]
 
 
 def test_real_curves_agree_with_their_authors(recordings_dir):
@@ -55,8 +58,9 @@ def test_real_curves_agree_with_their_authors(recordings_dir):
     ours = tuning.measure_cohort(parida_heinz.tuning_curves(folder))
     theirs = parida_heinz.tuning_summary(folder)
     assert len(ours) == 71 and list(ours.fibre) == list(theirs.fibre)
-    assert np.log2(ours.cf_khz / theirs.cf_khz).abs().quantile(0.9) < 1 / 3
-    assert (ours.q10 / theirs.q10).median() == pytest.approx(1, abs=0.1)
+    assert np.log2(ours.cf_khz / theirs.cf_khz).abs().quantile(0.9) < 0.2
+    assert ours.q10.count() >= 60
+    assert (ours.q10 / theirs.q10).median() == pytest.approx(1, abs=0.05)
     assert (ours.threshold_db - theirs.threshold_db).abs().quantile(0.9) < 3
 
 

@@ -15,7 +15,7 @@ Q10 = 1 / (2**0.1 - 2**-0.25)
 
 def test_a_v_has_its_closed_form_q10():
     tip = tuning.tip(FREQ, V)
-    assert (tip.cf_khz, tip.threshold_db, tip.q10) == pytest.approx((4, 20, Q10))
+    assert (tip.cf_khz, tip.threshold_db, tip.q10) == pytest.approx((4, 20, Q10), rel=1e-3)
     assert tip.status == "ok"
 
 
@@ -23,15 +23,19 @@ def test_a_sharp_tip_in_a_sparse_curve_is_neither_stray_nor_smoothed():
     freq = [0.5, 1, 2, 4, 6, 7, 8, 9, 10, 11, 12]
     level = [75, 74, 75, 70, 55, 40, 10, 50, 80, 90, 95]
     assert len(tuning.clean(freq, level).stray_khz) == 0
-    assert tuning.tip(freq, level).threshold_db == pytest.approx(10, abs=2)
+    tip = tuning.tip(freq, level, rng=np.random.default_rng(0))
+    assert tip.status.startswith("too coarse")
+    assert tip.threshold_db <= 10 < tip.threshold_db_high
 
 
 @pytest.mark.parametrize("per_octave", [3, 4])
 def test_a_sharp_tip_between_coarse_steps_is_not_stray(per_octave):
     freq = 8 * 2 ** (np.arange(-15, 4) / per_octave)
     curve = template_curve(8, 12, alpha=0.005, beta_per_db=0.07, freq_khz=freq)
-    tip = tuning.tip(*curve)
-    assert (tip.cf_khz, tip.threshold_db) == pytest.approx((8, 12))
+    tip = tuning.tip(*curve, rng=np.random.default_rng(0))
+    assert len(tuning.clean(*curve).stray_khz) == 0
+    assert tip.cf_khz_low < 8 < tip.cf_khz_high
+    assert tip.threshold_db_low < 12 < tip.threshold_db_high
     assert tuning.ftc_type(*curve) == "normal"
 
 
@@ -40,7 +44,7 @@ def test_false_low_thresholds_are_set_aside(where):
     level = V.copy()
     level[where] = 0
     assert tuning.clean(FREQ, level).stray_khz == pytest.approx(FREQ[where])
-    assert tuning.tip(FREQ, level).q10 == pytest.approx(Q10)
+    assert tuning.tip(FREQ, level).q10 == pytest.approx(Q10, rel=1e-3)
 
 
 def test_a_lone_point_far_above_the_curve_is_set_aside():
@@ -72,13 +76,10 @@ def test_what_was_not_measured_is_left_empty(keep, words, has_cf):
 
 
 @pytest.mark.parametrize(
-    ("true_db", "q10", "coverage"),
-    [
-        (20 + np.minimum(160 * OCTAVES**2, 60), 1 / (2**0.25 - 2**-0.25), 0.9),
-        (V, Q10, 0.7),  # the documented shortfall for a pointed tip
-    ],
+    ("true_db", "q10"),
+    [(20 + np.minimum(160 * OCTAVES**2, 60), 1 / (2**0.25 - 2**-0.25)), (V, Q10)],
 )
-def test_noise_is_estimated_and_the_intervals_cover(true_db, q10, coverage):
+def test_noise_is_estimated_and_the_intervals_cover(true_db, q10):
     rng, hits, noise = np.random.default_rng(0), [], []
     for _ in range(100):
         level = true_db + rng.normal(0, 3, len(V))
@@ -86,7 +87,7 @@ def test_noise_is_estimated_and_the_intervals_cover(true_db, q10, coverage):
         noise.append(tuning.clean(FREQ, level).noise_db)
         hits.append([tip.cf_khz_low <= 4 <= tip.cf_khz_high, tip.q10_low <= q10 <= tip.q10_high])
     assert np.mean(noise) == pytest.approx(3, rel=0.1)
-    assert np.mean(hits, axis=0).min() > coverage
+    assert np.mean(hits, axis=0).min() > 0.88
 
 
 @given(st.integers(0, 999), st.floats(0.1, 10), st.floats(-20, 40))

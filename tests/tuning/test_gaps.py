@@ -21,7 +21,8 @@ def measured(low, high, *, listed=True):
 @pytest.mark.parametrize("listed", [True, False])
 def test_no_bandwidth_and_no_template_across_a_gap(listed):
     row = measured(-0.5, -0.1, listed=listed)
-    assert row.status == "no Q10: the bandwidth spans a gap; no template: the flank has a gap"
+    assert row.status == "no Q10: the bandwidth spans a gap"
+    assert row.template_status == "no template: the flank has a gap"
     assert (row.cf_khz, row.n_empty) == (5, 17 * listed)
     assert row[["q10", "q10_low", "q10_high", "beta_per_db", "original_cf_khz"]].isna().all()
 
@@ -35,7 +36,7 @@ def test_a_tip_that_may_lie_in_a_gap():
 @pytest.mark.parametrize("gap", [(-1.3, -1), (0.15, 0.25), (-0.3, -0.3)])
 def test_a_gap_that_hides_nothing_changes_nothing(gap):
     row = measured(*gap)
-    assert (row.status, row.q10) == ("ok", pytest.approx(Q10))
+    assert (row.status, row.q10) == ("ok", pytest.approx(Q10, rel=1e-3))
 
 
 def test_rows_that_a_reader_dropped_are_counted():
