@@ -8,7 +8,7 @@ stand-in on the template gives back its parameters:
 >>> curve = template_curve(8, 15, alpha=0.018, beta_per_db=0.05)
 >>> tip, fit = tuning.tip(*curve), tuning.fit_template(*curve)
 >>> print(f"CF {tip.cf_khz:.1f} kHz, Q10 {tip.q10:.1f}, type {tuning.ftc_type(*curve)}")
-CF 8.0 kHz, Q10 5.9, type normal
+CF 8.0 kHz, Q10 5.8, type normal
 >>> print(f"α {fit.alpha:.3f}, β {fit.beta_per_db:.3f} per dB")
 α 0.018, β 0.050 per dB
 """

@@ -17,7 +17,7 @@ TRIAL_CFS, TRIAL_NOISES = 11, 6
 LEAST_NOISE_DB = 0.15  # no shape fits more closely, even without noise
 FITS, DRAWS = 60, 200
 SAME_DB = 0.5  # without noise, a point this near the fitted threshold may be the tip itself
-STEEP_STEP_DB, STEEP_SHARE = 25.0, 2 / 3  # see `_too_coarse`
+STEEP_STEP_DB, STEEP_SHARE = 20.0, 0.7  # see `_too_coarse`
 GAP_SHARE = 0.25  # of the 10 dB bandwidth: a narrower gap can hide little
 
 

@@ -36,11 +36,12 @@ def test_steps_wider_than_the_bandwidth_are_not_ok(per_octave, status):
 
 
 def test_a_q10_that_could_be_ten_times_another_is_left_empty():
-    rng = np.random.default_rng(0)
-    curves = [(4 * 2 ** OCTAVES[::4], rng.normal(20, 15, 16)) for _ in range(60)]
-    wide = [c for c in curves if (t := tuning.tip(*c, rng=rng)).q10_high > 15 * t.q10_low]
-    rows = pd.DataFrame([tuning.measure(*curve, rng=rng) for curve in wide])
-    assert len(rows) and rows.q10.isna().all() and rows.status.str.startswith("no ").all()
+    octaves, level_db = np.arange(-4, 5) / 2, [45, 15, 4, 39, 50, 7, 45, 43, 11]
+    bare = tuning.tip(4 * 2**octaves, level_db, rng=np.random.default_rng(0))
+    row = measured(octaves, level_db)
+    assert bare.q10_high > 10 * bare.q10_low
+    assert row["status"] == "no Q10: its interval is too wide"
+    assert np.isnan([row["q10"], row["q10_low"], row["q10_high"]]).all()
 
 
 def test_scatter_lowers_the_papers_beta_and_not_the_default():

@@ -71,6 +71,11 @@ def test_a_sloping_tail_is_not_typed():
     assert "sloping" in tuning.ftc_type(2 ** OCTAVES[24:], level[24:])
 
 
+def test_a_jagged_curve_whose_cut_off_starts_below_its_tip_is_still_typed():
+    freq, level = [1, 17, 18.75, 19, 25.5, 26, 30], [0, 0, 28, 1, 0, 85, 1]
+    assert tuning.ftc_type(freq, level)
+
+
 def test_criteria_can_be_changed_and_are_checked():
     other = tuning.Criteria(normal_threshold_db=35)
     assert tuning.ftc_type(*w_curve(50, 74, 80), criteria=other) == "normal"
