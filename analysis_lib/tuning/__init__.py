@@ -8,14 +8,14 @@ stand-in on the template gives back its parameters:
 >>> curve = template_curve(8, 15, alpha=0.018, beta_per_db=0.05)
 >>> tip, fit = tuning.tip(*curve), tuning.fit_template(*curve)
 >>> print(f"CF {tip.cf_khz:.1f} kHz, Q10 {tip.q10:.1f}, type {tuning.ftc_type(*curve)}")
-CF 8.0 kHz, Q10 5.9, type normal
+CF 8.0 kHz, Q10 5.8, type normal
 >>> print(f"α {fit.alpha:.3f}, β {fit.beta_per_db:.3f} per dB")
 α 0.018, β 0.050 per dB
 """
 
 from .box import Box
 from .cohort import measure, measure_cohort
-from .curve import Curve, Tip, clean, tip
+from .curve import Curve, clean
 from .fit import TemplateFit, fit_template, inflection_db
 from .origin import OriginalCF, original_cf
 from .shape import Criteria, Shape, ftc_type, shape
@@ -27,6 +27,7 @@ from .template import (
     template_level_db,
     template_offset,
 )
+from .tips import Tip, best_frequency_khz, fit_tip, tip
 
 __all__ = [
     "Box",
@@ -37,9 +38,11 @@ __all__ = [
     "TemplateFit",
     "Tip",
     "against_a_line",
+    "best_frequency_khz",
     "clean",
     "distance_mm",
     "fit_template",
+    "fit_tip",
     "ftc_type",
     "inflection_db",
     "measure",
