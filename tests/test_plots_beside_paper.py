@@ -8,7 +8,7 @@ from analysis_lib.plots import beside_paper
 from analysis_lib.report import figures
 
 MEASURES = {
-    "tuning_curves": "cf_khz beta_per_db alpha",
+    "tuning_curves": "cf_khz paper_beta_per_db paper_alpha",
     "first_spike_latency": "lmin_ms q t0_pa_ms",
     "input_output_curves": "alpha_per_pa bend",
     "click_responses": "thesis_peak_latency_ms thesis_peak_rate_per_s",

@@ -8,9 +8,9 @@ Each module's `analyse` takes the notebook's parameters, and returns its tables 
 >>> normal = results[results["fibre"].str.startswith("sim-normal")]
 >>> print(normal[["fibre", "cf_khz", "threshold_db", "ftc_type"]].round(1))
           fibre  cf_khz  threshold_db ftc_type
-1  sim-normal-1     1.1          17.7   normal
-2  sim-normal-2     2.3          13.8   normal
-3  sim-normal-3     4.9          10.8   normal
-4  sim-normal-4     8.8           9.3   normal
-5  sim-normal-5    15.7          17.2   normal
+1  sim-normal-1     1.2          17.3   normal
+2  sim-normal-2     2.4          13.7   normal
+3  sim-normal-3     4.9          10.1   normal
+4  sim-normal-4     8.8           8.3   normal
+5  sim-normal-5    15.8          16.8   normal
 """

@@ -22,6 +22,7 @@ class Measures(NamedTuple):
     censored: str = "no response"  # statuses under which a missing value is an extreme one
     on_grid: bool = False  # the value is one of the levels tried
     doubted: tuple[str, ...] = ()  # starts of statuses whose numbers are shown but not compared
+    status: str = "status"  # the column that holds those statuses
 
 
 def _alike(values: pd.Series, step: float) -> pd.Series:
@@ -42,8 +43,8 @@ def _values(table: pd.DataFrame, spec: Measures, notes: list[str]) -> pd.DataFra
             notes.append(OWN_TONES)
     columns = spec.columns.split()
     wide = table[["fibre", *by, *columns]].astype({"fibre": str})
-    wide[columns] = wide[columns].mask(table["status"].astype(str).str.startswith(spec.doubted))
-    wide["censored"] = table["status"].astype(str).str.contains(spec.censored)
+    wide[columns] = wide[columns].mask(table[spec.status].astype(str).str.startswith(spec.doubted))
+    wide["censored"] = table[spec.status].astype(str).str.contains(spec.censored)
     long = wide.melt(["fibre", *by, "censored"], columns, "measure")
     return long.assign(censored=long["censored"] & long["value"].isna())
 

@@ -178,11 +178,13 @@ def _tuning_curves(tables: Tables, s: Settings) -> list[str]:
     results, strays = tables["results"], (tables["points"]["role"] == "stray").sum()
     by_eye = (results["range_chosen"].dropna() != "by rule").sum()
     return [
-        f"Each tuning curve was cleared of stray points ({strays} in all) and smoothed with "
-        "Whittaker's smoother, as far as its scatter required. The characteristic frequency (CF) "
-        "was the lowest point of the tip, and Q10 was CF over the bandwidth 10 dB above it.",
+        f"Each tuning curve was cleared of stray points ({strays} in all). Pointed and rounded "
+        "tips with flexible flanks were fitted to its thresholds, and averaged by their posterior "
+        "probabilities. The characteristic frequency (CF) was the lowest point of the fitted tip, "
+        "and Q10 was CF over the bandwidth 10 dB above it; their intervals are credible intervals.",
         "The template of LePage (1987), log10(CF/f) = α exp(βS) at the level S, was fitted to the "
-        f"low-frequency flank from {s['above_tip_db']} dB above the tip to {s['max_db']} dB SPL"
+        f"low-frequency flank, by least squares in dB, from {s['above_tip_db']} dB above the tip "
+        f"to {s['max_db']} dB SPL"
         + (f", within {s['max_octaves']} octaves of CF." if s["max_octaves"] else "."),
         f"The experimenter chose that range for {_count(by_eye, 'fibre')}." * bool(by_eye),
         "Curves were typed by the criteria of Versnel (1993) for guinea pigs"

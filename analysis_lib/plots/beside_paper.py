@@ -43,13 +43,14 @@ def _finished(figure: Figure, *logs: str) -> Figure:
 
 
 def tuning_curves(results: pd.DataFrame) -> Figure:
-    """β and α against CF, over the values of LePage's Fig. 8."""
+    """β and α by LePage's own fit against CF, over the values of his Fig. 8."""
     paper = printed.load("lepage_1987").template
     title = "LePage (1987): guinea pig, cat, gerbil and squirrel monkey"
     figure, (a, b) = _figure("AB", title)
-    _points(a, results, results.cf_khz, results.beta_per_db, xlabel="CF (kHz)", ylabel="β (1/dB)")
+    beta = results.paper_beta_per_db
+    _points(a, results, results.cf_khz, beta, xlabel="CF (kHz)", ylabel="β (1/dB)")
     a.axhline(paper.beta_per_db, color=_PAPER, label="his typical β")
-    _points(b, results, results.cf_khz, results.alpha, xlabel="CF (kHz)", ylabel="α")
+    _points(b, results, results.cf_khz, results.paper_alpha, xlabel="CF (kHz)", ylabel="α")
     _band(a, printed.load("model_scorecard").lepage.beta_per_db, "his range")
     _band(b, paper.alpha_range, "his range")
     return _finished(figure, "x", "xy")

@@ -50,7 +50,7 @@ def score(condition, n_fibres, seed=0):
     rng = np.random.default_rng([seed, crc32(condition.name.encode())])
     scores = []
     for measure, rows in condition.trial(rng, n_fibres).groupby("measure", sort=False):
-        ok, is_level = rows[rows.ok], measure.endswith("_db")
+        ok, is_level = rows[rows.ok], measure.endswith("_db") and "_per_db" not in measure
         scale = 1 if is_level else 100 / ok.truth.abs()
         scores.append(
             {
