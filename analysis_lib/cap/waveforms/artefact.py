@@ -13,6 +13,7 @@ _SOONEST_MS = 0.7  # not even a mouse's wave I is well under way before this
 _START = 0.25  # of the steepest slope; a summating potential stays under it
 _PIECE_MS = 0.25  # an artefact is cut off in pieces this long, until what is left moves
 _BRIEF_MS = 1.8  # one that lasts longer lies under the response
+_PURE = 0.95  # the share of one frequency from which a trace shows a tone that nobody stated
 _NOISE_GAIN = 3.5  # of a projection on a unit waveform: the root of the steps per independent value
 
 
@@ -43,8 +44,8 @@ def _recurrence(
 
 def _purest(
     waves: np.ndarray, time_ms: np.ndarray, tone_khz: np.ndarray, noise_uv: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """When each trace is last most like its tone, and whether it is then little else.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """When each trace is last most like its tone, the tone's share of it then, and its frequency.
 
     Where the tone is not known, the trace's strongest frequency stands in.
     """
@@ -56,7 +57,7 @@ def _purest(
     purity = 2 * tone / (blurred(waves**2, 0.8) + 2 * noise_uv[:, None] ** 2)
     purity *= np.minimum(time_ms - time_ms[0], time_ms[-1] - time_ms) > 1.1
     pure = purity >= 0.9 * purity.max(axis=-1, keepdims=True).clip(max=1)
-    return (pure * time_ms).max(axis=-1), (purity.max(axis=-1) > 0.7) & (tone_khz > 0.2)
+    return (pure * time_ms).max(axis=-1), purity.max(axis=-1) * (tone_khz > 0.2), tone_khz
 
 
 def constant_uv(waves: np.ndarray, below_db: np.ndarray) -> np.ndarray:
@@ -72,8 +73,9 @@ def constant_uv(waves: np.ndarray, below_db: np.ndarray) -> np.ndarray:
 def find(
     waves: np.ndarray, time_ms: np.ndarray, below_db: np.ndarray, noise_uv: np.ndarray,
     tone_khz: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    """By series, when a brief artefact is over; by trace, at most how large a lasting one is.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
+    """By series, when a brief artefact is over; by trace, at most how large a lasting one is; and
+    by series, the frequency that a microphonic would have, or 0.
 
     The trace whose `below_db` is zero decides. What stands still, as a saturated wave I also does,
     is one if it follows the sound pressure, starts sooner than a nerve could, or is the tone.
@@ -98,7 +100,8 @@ def find(
         goes_on = goes_on & maybe & (np.abs(next_growth - growth) < 0.25)
         over_ms = over_ms + _PIECE_MS * goes_on
 
-    middle_ms, is_tone = _purest(waves[below_db == 0], time_ms, tone_khz, noise_uv)
+    middle_ms, purity, own_khz = _purest(waves[below_db == 0], time_ms, tone_khz, noise_uv)
+    is_tone = purity > 0.7
     tail_ms = np.where(is_tone, middle_ms - 1.1, start_ms + _BRIEF_MS)
     still, _, late_growth = recurrence(tail_ms, 2.2)
     least = np.where(is_tone, _LINEAR[0] / 2, _LINEAR[0])
@@ -111,4 +114,5 @@ def find(
     sizes = np.sqrt(2 * np.abs(blurred(waves**2, 0.4))) / gains[..., None]
     bound = sizes.min(axis=1, where=waves.any(axis=-1, keepdims=True), initial=1e100)
     lasting_uv = gains * (lasts * rms(bound))[:, None]
-    return np.where(leads & ~lasts, over_ms, -np.inf), lasting_uv
+    rhythm_khz = own_khz * ((tone_khz > 0) | (purity > _PURE))
+    return np.where(leads & ~lasts, over_ms, -np.inf), lasting_uv, rhythm_khz

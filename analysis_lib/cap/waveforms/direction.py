@@ -62,12 +62,13 @@ def _brevity(templates: np.ndarray) -> np.ndarray:
 
 
 def infer(
-    templates: np.ndarray, ear: np.ndarray, rig: np.ndarray, inverted: bool | None
+    templates: np.ndarray, soft: np.ndarray, ear: np.ndarray, rig: np.ndarray, inverted: bool | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """By series, whether its ear's responses are CAPs, and the evidence that they start upwards.
 
-    Each series of an ear votes, and so do its neighbours. The other ears of the rig set the prior.
-    Without them, custom does (wave I up, a CAP's N1 down), but never enough to decide.
+    Each series of an ear votes, also by its `soft` half, and so do its neighbours. The other ears
+    of the rig set the prior. Without them, custom does (wave I up, a CAP's N1 down), but never
+    enough to decide.
     """
     others, weight, signs, _ = neighbours.find(templates, either_way=True)
     weight = weight * (ear[others] != ear[:, None])
@@ -87,7 +88,11 @@ def infer(
     brevity = with_prior(polled(brief, weight * (1 - brief**2)[:, None]), [rig], 0.8, -0.1)
     is_cap = brevity > _SAID[inverted]
     chance = np.clip((1 + brevity) / 2, 0, 1)  # of a CAP: the two kinds can read one start apart
-    own = chance * _starts_upward(templates, True) + (1 - chance) * _starts_upward(templates, False)
+    whole, softer = (
+        chance * _starts_upward(x, True) + (1 - chance) * _starts_upward(x, False)
+        for x in (templates, soft)
+    )
+    own = 0.8 * whole + 0.4 * softer  # the softer half is noisier, but has less microphonic
     votes = polled(own, weight * signs)
     upward = with_prior(votes, [rig, is_cap], 1.3, _CUSTOM * (1 - 2 * chance))
     is_cap |= (upward < -TOLD) & (brevity > _SAID[False])

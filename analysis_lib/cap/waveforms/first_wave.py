@@ -21,7 +21,7 @@ _SWING = steps(0.7)  # a wave rises, and falls, within this time
 _KNEE_MS = 0.3  # without this much of its slow part, a trace peaks wherever it turns down
 _LARGE = 0.25  # of the largest fall: a wave of this size counts wherever it comes
 _LARGE_IN_CAP = 0.35  # a CAP starts with a large wave; what comes before it is microphonic
-_SMALL = 0.02  # and one of this size, if the next wave follows within `_TRAIN_MS`
+_SMALL = 0.01  # and one of this size, if the next wave follows within `_TRAIN_MS`
 _TRAIN_MS = 2.3  # as from a human wave I to wave III
 _SAME_MS = 0.6  # two peaks this close are one wave
 _UNHEARD_OF = 0.02  # the prior for a time that no guess points at, where a clear guess gives 1
@@ -112,8 +112,8 @@ def _locate(study: xr.Dataset, window: Window, inverted: bool | None) -> pd.Data
     time_ms, ear = study.since_ms.to_numpy(), study.ear.to_numpy()
     allowed = (time_ms > study.cut_ms.to_numpy().clip(window[0])[:, None]) & (time_ms < window[1])
     allowed &= study.template.notnull().to_numpy()
-    templates = filters.bridged(study.template.to_numpy())
-    is_cap, upward = direction.infer(templates, ear, study.rig.to_numpy(), inverted)
+    templates, soft = (filters.bridged(x.to_numpy()) for x in (study.template, study.soft_template))
+    is_cap, upward = direction.infer(templates, soft, ear, study.rig.to_numpy(), inverted)
     told = (np.abs(upward) > direction.TOLD) | (inverted is not None)
     up = upward > 0 if inverted is None else np.full(ear.size, inverted)
     found = _choose(np.where(up, 1, -1)[:, None] * templates, allowed, is_cap, ear)
@@ -126,7 +126,7 @@ def located(
     """The blocks from `response.judged`, and by series: whether it `is_cap`, is `inverted`, and
     that could be `told`; its first wave's time, `n1_ms`; and whether that is `seen` and `sure`."""
     sizes = [block.sizes["series"] for block in blocks]
-    parts = [block[["template", "cut_ms"]] for block in blocks]
+    parts = [block[["template", "soft_template", "cut_ms"]] for block in blocks]
     study = xr.concat(parts, "series", coords="minimal", compat="override", join="outer")
     clocks = [str(block.time_ms.data[[0, 1, -1]].round(3)) for block in blocks]  # one for each rig
     names = {"ear": [ears.get(x, x) for x in study.fibre.data], "rig": np.repeat(clocks, sizes)}

@@ -64,7 +64,8 @@ def _template(aligned: np.ndarray, weights: np.ndarray, noise_uv: np.ndarray) ->
 def judged(block: xr.Dataset, highpass_khz: float) -> xr.Dataset:
     """The block, and by trace: the `reason` why it holds no response, or ""; the `probability` that
     it lies at or above the threshold; its `delay_ms` behind the loudest; and `guide_uv`, on the
-    common clock `since_ms`. By series: the `noise_uv`, and the `template` of the response."""
+    common clock `since_ms`. By series: the `noise_uv`, the `template` of the response, and the
+    `soft_template` of its softer half."""
     own_ms, levels_db = block.time_ms.to_numpy(), block.level_db.to_numpy()
     traces = Traces(own_ms, block.judged_uv.to_numpy(), 1, 3.5, highpass_khz)
     last = math.floor(own_ms[-1] / STEP_MS + 1e-6)
@@ -79,7 +80,7 @@ def judged(block: xr.Dataset, highpass_khz: float) -> xr.Dataset:
     match = likeness.compare(guide, levels_db, samples, floor_uv)
     below_db = at(levels_db, usable.argmax(axis=1))[:, None] - levels_db
     tone_khz = block.tone_khz.to_numpy()
-    over_ms, lasting_uv = artefact.find(guide, time_ms, below_db, match.noise_uv, tone_khz)
+    over_ms, lasting_uv, tone_khz = artefact.find(guide, time_ms, below_db, match.noise_uv, tone_khz)
     if (cut := over_ms > -np.inf).any():
         after = np.maximum(np.arange(time_ms.size), time_ms.searchsorted(over_ms)[:, None, None])
         guide = sampled(guide, after)
@@ -115,14 +116,18 @@ def judged(block: xr.Dataset, highpass_khz: float) -> xr.Dataset:
     lead += (guide[..., :1] - lead) * ((lead_ms + 0.2) / (EARLIEST_MS + 0.2)).clip(0)
     guide, time_ms = np.concatenate([lead, guide], axis=-1), np.append(lead_ms, time_ms)
     aligned = sampled(guide, np.arange(time_ms.size) + delay_ms[..., None] / STEP_MS)
-    by_trace = "series", "step"
+    softer = 2 * heard.cumsum(axis=1) > heard.sum(axis=1, keepdims=True)
+    whole, soft = (_template(aligned, heard * size_uv * x, noise_uv) for x in (True, softer))
+    by_trace, by_series = ("series", "step"), ("series", "since_ms")
     return block.assign_coords(since_ms=time_ms).assign(
         reason=(by_trace, reason),
         probability=(by_trace, probability),
         delay_ms=(by_trace, delay_ms),
         artefact_uv=(by_trace, lasting_uv),
         guide_uv=((*by_trace, "since_ms"), guide),
-        template=(("series", "since_ms"), _template(aligned, heard * size_uv, noise_uv)),
+        template=(by_series, whole),
+        soft_template=(by_series, soft),
         noise_uv=("series", noise_uv),
+        rhythm_khz=("series", tone_khz),
         cut_ms=("series", over_ms),
     )

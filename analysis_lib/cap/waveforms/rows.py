@@ -22,6 +22,7 @@ NO_P1 = "P1 is left out: it may be another wave than at the other levels"
 _FALL = 2.5  # times the noise, for a trace's own N1
 _PLACED = 0.67  # the probability that N1 lies within 0.2 ms of its likeliest place
 _BENDS = 0.2  # of N1: what an artefact or a microphonic may add or take away
+_SWAY = 4.0  # times the fitted tone: twice for peak to trough, and the fit finds about half
 _NOISIEST = 1.5  # of N1's fall: beyond this, hum or noise leaves its amplitude unknown
 
 
@@ -42,20 +43,25 @@ def _own_polarity(
     return np.where(place, traces.time_ms[place], mean_ms), at(near * traces.fall(1, 1.2), place)
 
 
-def _tone_uv(traces: Traces, n1_ms: np.ndarray, freq_khz: np.ndarray) -> np.ndarray:
+def _tone_uv(traces: Traces, n1_ms: np.ndarray, b: SimpleNamespace) -> np.ndarray:
     """How far the stimulus tone can move N1: what passes the filter, and its pull on the baseline.
 
-    A nerve's waves can share a low tone's rhythm, so that counts only as far as it precedes N1.
+    A nerve's waves can share the tone's rhythm. So the tone is fitted together with the response to
+    softer sounds, where a microphonic is weaker, and counts as far as it explains what that leaves.
     """
     since_ms, waves = traces.since(n1_ms), traces.smooth - traces.slope[..., None] * traces.time_ms
-    turns = np.exp(2j * np.pi * freq_khz[:, None, None] * traces.time_ms)
+    places = (traces.time_ms - b.delay_ms[..., None] - b.since_ms[0]) / STEP_MS
+    nerve = filters.sampled(np.repeat(b.soft_template[:, None], n1_ms.shape[1], axis=1), places)
+    phases = 2 * np.pi * b.rhythm_khz[:, None, None] * since_ms
+    parts = np.stack([nerve, np.gradient(nerve, axis=-1), np.cos(phases), np.sin(phases), waves], 2)
     around = (since_ms > -1.5) & (since_ms < 3)
-    size = 2 * np.vecdot(turns, centred(waves, around)) / around.sum(axis=-1)
-    tone = centred((size[..., None] * turns).real, around & (since_ms < -0.45))
-    share = np.clip(np.vecdot(tone, waves) / (np.vecdot(tone, tone) + TINY), 0, 1)
-    share = np.where(freq_khz[:, None] > 2.5, freq_khz[:, None] < 0.5 / traces.dt_ms, share)
+    # The last column of R holds what each part adds to the fit, and then what none explains.
+    added = np.linalg.qr(centred(parts, around[:, :, None]).swapaxes(2, 3), "r")[..., 4]
+    tone, rest = added[..., 2] ** 2 + added[..., 3] ** 2, added[..., 4] ** 2
+    size_uv = np.sqrt(2 * tone / around.sum(axis=-1)) * (tone / (tone + rest + TINY)) ** 2
+    size_uv *= b.rhythm_khz[:, None] < 0.5 / traces.dt_ms
     raw_uv, smooth_uv = filters.median(np.array([traces.raw, traces.smooth]), traces.before(n1_ms))
-    return np.abs(size) * share + np.abs(raw_uv - smooth_uv)
+    return _SWAY * size_uv + np.abs(raw_uv - smooth_uv)
 
 
 def _drop_odd_p1(found: picking.Columns, among: np.ndarray) -> np.ndarray:
@@ -94,14 +100,14 @@ def rows(block: xr.Dataset, window_ms: Window, low_khz: float, high_khz: float) 
     has_n1 = heard & ~silent & ~in_gap & b.seen[:, None] & (fall > _FALL) & (placed > _PLACED)
     has_n1 &= (n1_ms >= window_ms[0]) & (n1_ms <= window_ms[1]) & (~b.is_cap[:, None] | (n1_uv > 0))
 
-    if (is_tone := b.tone_khz > 0).any():
-        tone_uv = _tone_uv(traces, n1_ms, np.nan_to_num(b.tone_khz))
-        bent_uv = np.maximum(bent_uv, is_tone[:, None] * tone_uv)
+    if (has_tone := b.rhythm_khz > 0).any():
+        bent_uv = np.maximum(bent_uv, has_tone[:, None] * _tone_uv(traces, n1_ms, b))
     bent = bent_uv > np.maximum(_BENDS * np.maximum(n1_uv, fall_uv / 2), 3 * noise_uv)
     # The wave is named in the loudest responses, so what misleads there misleads at every level.
-    misnamed = ~b.paired & (bent & heard & (heard.cumsum(axis=1) < 3)).any(axis=1)
+    misleads = bent & (bent_uv > b.is_cap[:, None] * n1_uv / 2)  # wave I can be any size
+    misnamed = ~b.paired & (misleads & heard & (heard.cumsum(axis=1) < 3)).any(axis=1)
     misnamed |= b.cut_ms > np.maximum(1, b.n1_ms - np.where(b.is_cap, 0.2, 0.7))  # cut off too?
-    misnamed |= is_tone & (b.tone_khz < low_khz) & (heard.shape[1] == 1)  # nothing to compare
+    misnamed |= (b.tone_khz > 0) & (b.tone_khz < low_khz) & (heard.shape[1] == 1)  # no other level
     clear = has_n1 & (fall > 2 * CLEAR)  # an artefact stays behind when the whole waveform moves
     moved_ms, whole_ms = (rms(centred(x, clear), clear) for x in (n1_ms, expected_ms))
     misnamed |= (whole_ms > 0.06) & (moved_ms < whole_ms / 6)
