@@ -80,7 +80,9 @@ def judged(block: xr.Dataset, highpass_khz: float) -> xr.Dataset:
     match = likeness.compare(guide, levels_db, samples, floor_uv)
     below_db = at(levels_db, usable.argmax(axis=1))[:, None] - levels_db
     tone_khz = block.tone_khz.to_numpy()
-    over_ms, lasting_uv, tone_khz = artefact.find(guide, time_ms, below_db, match.noise_uv, tone_khz)
+    over_ms, lasting_uv, tone_khz = artefact.find(
+        guide, time_ms, below_db, match.noise_uv, tone_khz
+    )
     if (cut := over_ms > -np.inf).any():
         after = np.maximum(np.arange(time_ms.size), time_ms.searchsorted(over_ms)[:, None, None])
         guide = sampled(guide, after)

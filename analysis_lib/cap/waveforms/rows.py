@@ -17,12 +17,14 @@ DOUBTED = "N1 may be another wave"
 RIVAL = f"{DOUBTED}: a second one fits about as well; see window_ms"
 WAY = f"{DOUBTED}: the traces do not show which way the first wave points; set inverted"
 NOISY = f"{DOUBTED}: the trace's noise is as large; for hum, see highpass_khz"
+BURST = f"{DOUBTED}: it is too large for its level, as under a burst of noise"
 MICROPHONIC = f"{DOUBTED}: a microphonic or an artefact bends it; average both polarities"
 NO_P1 = "P1 is left out: it may be another wave than at the other levels"
 _FALL = 2.5  # times the noise, for a trace's own N1
 _PLACED = 0.67  # the probability that N1 lies within 0.2 ms of its likeliest place
 _BENDS = 0.2  # of N1: what an artefact or a microphonic may add or take away
 _SWAY = 4.0  # times the fitted tone: twice for peak to trough, and the fit finds about half
+_LEAP = 1.25  # times the growth that the sound pressure allows; 1 real N1 in 200 grows more
 _NOISIEST = 1.5  # of N1's fall: beyond this, hum or noise leaves its amplitude unknown
 
 
@@ -62,6 +64,19 @@ def _tone_uv(traces: Traces, n1_ms: np.ndarray, b: SimpleNamespace) -> np.ndarra
     size_uv *= b.rhythm_khz[:, None] < 0.5 / traces.dt_ms
     raw_uv, smooth_uv = filters.median(np.array([traces.raw, traces.smooth]), traces.before(n1_ms))
     return _SWAY * size_uv + np.abs(raw_uv - smooth_uv)
+
+
+def _jumps(fall: np.ndarray, levels_db: np.ndarray) -> np.ndarray:
+    """Where N1's fall, in units of the noise, is too large for its level: a burst lies on it.
+
+    Once clear of the threshold, a response grows more slowly than the sound pressure.
+    """
+    gains = 10 ** (
+        (levels_db[..., None] - levels_db[:, None]).clip(0) / 20
+    )  # over each other level
+    at_most = _LEAP * gains * (fall + _FALL)[:, None]
+    clear = (fall > 0) & (np.cumsum(fall[:, ::-1] > CLEAR, axis=1)[:, ::-1] > 1)
+    return (clear[:, None] & (fall[..., None] > at_most)).any(axis=-1)
 
 
 def _drop_odd_p1(found: picking.Columns, among: np.ndarray) -> np.ndarray:
@@ -119,6 +134,7 @@ def rows(block: xr.Dataset, window_ms: Window, low_khz: float, high_khz: float) 
         WAY: ~b.told[:, None],
         RIVAL: ~b.sure[:, None],
         NOISY: found["noise_uv"] > _NOISIEST * fall_uv,
+        BURST: _jumps(fall * has_n1, b.level_db),
     }
     status = np.select(list(verdicts.values()), np.array(list(verdicts), dtype=object), "ok")
     lost_uv = traces.value(removed := traces.raw - traces.smooth, n1_ms)
