@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis_lib.cap.waveforms import filters, picking, response
-from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, at, centred, rms
+from analysis_lib.cap.waveforms import filters, intrusions, picking, response
+from analysis_lib.cap.waveforms.filters import STEP_MS, at, centred, rms
 from analysis_lib.cap.waveforms.first_wave import CLEAR, Window, falls
 from analysis_lib.cap.waveforms.following import follow
 from analysis_lib.cap.waveforms.traces import Traces
@@ -23,8 +23,6 @@ NO_P1 = "P1 is left out: it may be another wave than at the other levels"
 _FALL = 2.5  # times the noise, for a trace's own N1
 _PLACED = 0.67  # the probability that N1 lies within 0.2 ms of its likeliest place
 _BENDS = 0.2  # of N1: what an artefact or a microphonic may add or take away
-_SWAY = 4.0  # times the fitted tone: twice for peak to trough, and the fit finds about half
-_LEAP = 1.25  # times the growth that the sound pressure allows; 1 real N1 in 200 grows more
 _NOISIEST = 1.5  # of N1's fall: beyond this, hum or noise leaves its amplitude unknown
 
 
@@ -43,40 +41,6 @@ def _own_polarity(
     large = np.minimum(highest, np.maximum(0.4 * highest, 2 * CLEAR * noise_uv[..., None]))
     place = (near & (own >= large)).argmax(axis=-1)
     return np.where(place, traces.time_ms[place], mean_ms), at(near * traces.fall(1, 1.2), place)
-
-
-def _tone_uv(traces: Traces, n1_ms: np.ndarray, b: SimpleNamespace) -> np.ndarray:
-    """How far the stimulus tone can move N1: what passes the filter, and its pull on the baseline.
-
-    A nerve's waves can share the tone's rhythm. So the tone is fitted together with the response to
-    softer sounds, where a microphonic is weaker, and counts as far as it explains what that leaves.
-    """
-    since_ms, waves = traces.since(n1_ms), traces.smooth - traces.slope[..., None] * traces.time_ms
-    places = (traces.time_ms - b.delay_ms[..., None] - b.since_ms[0]) / STEP_MS
-    nerve = filters.sampled(np.repeat(b.soft_template[:, None], n1_ms.shape[1], axis=1), places)
-    phases = 2 * np.pi * b.rhythm_khz[:, None, None] * since_ms
-    parts = np.stack([nerve, np.gradient(nerve, axis=-1), np.cos(phases), np.sin(phases), waves], 2)
-    around = (since_ms > -1.5) & (since_ms < 3)
-    # The last column of R holds what each part adds to the fit, and then what none explains.
-    added = np.linalg.qr(centred(parts, around[:, :, None]).swapaxes(2, 3), "r")[..., 4]
-    tone, rest = added[..., 2] ** 2 + added[..., 3] ** 2, added[..., 4] ** 2
-    size_uv = np.sqrt(2 * tone / around.sum(axis=-1)) * (tone / (tone + rest + TINY)) ** 2
-    size_uv *= b.rhythm_khz[:, None] < 0.5 / traces.dt_ms
-    raw_uv, smooth_uv = filters.median(np.array([traces.raw, traces.smooth]), traces.before(n1_ms))
-    return _SWAY * size_uv + np.abs(raw_uv - smooth_uv)
-
-
-def _jumps(fall: np.ndarray, levels_db: np.ndarray) -> np.ndarray:
-    """Where N1's fall, in units of the noise, is too large for its level: a burst lies on it.
-
-    Once clear of the threshold, a response grows more slowly than the sound pressure.
-    """
-    gains = 10 ** (
-        (levels_db[..., None] - levels_db[:, None]).clip(0) / 20
-    )  # over each other level
-    at_most = _LEAP * gains * (fall + _FALL)[:, None]
-    clear = (fall > 0) & (np.cumsum(fall[:, ::-1] > CLEAR, axis=1)[:, ::-1] > 1)
-    return (clear[:, None] & (fall[..., None] > at_most)).any(axis=-1)
 
 
 def _drop_odd_p1(found: picking.Columns, among: np.ndarray) -> np.ndarray:
@@ -116,13 +80,16 @@ def rows(block: xr.Dataset, window_ms: Window, low_khz: float, high_khz: float) 
     has_n1 &= (n1_ms >= window_ms[0]) & (n1_ms <= window_ms[1]) & (~b.is_cap[:, None] | (n1_uv > 0))
 
     if (has_tone := b.rhythm_khz > 0).any():
-        bent_uv = np.maximum(bent_uv, has_tone[:, None] * _tone_uv(traces, n1_ms, b))
+        bent_uv = np.maximum(bent_uv, has_tone[:, None] * intrusions.tone_uv(traces, n1_ms, b))
+    if (is_cut := b.cut_ms > -np.inf).any():
+        bent_uv = np.maximum(bent_uv, is_cut[:, None] * intrusions.tail_uv(traces, n1_ms))
     bent = bent_uv > np.maximum(_BENDS * np.maximum(n1_uv, fall_uv / 2), 3 * noise_uv)
     # The wave is named in the loudest responses, so what misleads there misleads at every level.
     misleads = bent & (bent_uv > b.is_cap[:, None] * n1_uv / 2)  # wave I can be any size
-    misnamed = ~b.paired & (misleads & heard & (heard.cumsum(axis=1) < 3)).any(axis=1)
-    misnamed |= b.cut_ms > np.maximum(1, b.n1_ms - np.where(b.is_cap, 0.2, 0.7))  # cut off too?
+    misleads = (misleads & heard) | (b.reason == response.ARTEFACT)
+    misnamed = ~b.paired & (misleads & (heard.cumsum(axis=1) < 3)).any(axis=1)
     misnamed |= (b.tone_khz > 0) & (b.tone_khz < low_khz) & (heard.shape[1] == 1)  # no other level
+    misnamed |= b.cut_ms > np.maximum(1, b.n1_ms - np.where(b.is_cap, 0.2, 0.7))  # cut off too?
     clear = has_n1 & (fall > 2 * CLEAR)  # an artefact stays behind when the whole waveform moves
     moved_ms, whole_ms = (rms(centred(x, clear), clear) for x in (n1_ms, expected_ms))
     misnamed |= (whole_ms > 0.06) & (moved_ms < whole_ms / 6)
@@ -134,7 +101,7 @@ def rows(block: xr.Dataset, window_ms: Window, low_khz: float, high_khz: float) 
         WAY: ~b.told[:, None],
         RIVAL: ~b.sure[:, None],
         NOISY: found["noise_uv"] > _NOISIEST * fall_uv,
-        BURST: _jumps(fall * has_n1, b.level_db),
+        BURST: intrusions.jumps(fall * has_n1, b.level_db),
     }
     status = np.select(list(verdicts.values()), np.array(list(verdicts), dtype=object), "ok")
     lost_uv = traces.value(removed := traces.raw - traces.smooth, n1_ms)

@@ -16,11 +16,12 @@ from analysis_lib.cap import waveforms
 from analysis_lib.cap.waveforms.rows import MICROPHONIC
 from analysis_lib.recordings import parida_heinz
 from tests.cap.waveforms import test_first_wave as study
-from tests.cap.waveforms.test_picks import SPECTRA, T, noise
+from tests.cap.waveforms.test_picks import SPECTRA, T, bump, noise, ringing
 from tests.cap.waveforms.test_series import (
     BAND,
     LEVELS,
     RESPONSES,
+    brief_pip,
     is_wrong,
     measured,
     pip,
@@ -46,10 +47,11 @@ def simulated_noise(count=200):
 def microphonics():
     """One polarity of a tone over a brainstem response or a CAP with a threshold of 40 dB."""
     rng, n1s, errors_db = np.random.default_rng(1), [], []
-    sizes_uv, tones_khz = [20, 100, 600, 3000], [0.3, 0.5, 0.7, 1, 2, 4, 8]
-    cases = [*product(RESPONSES.values(), sizes_uv, tones_khz, [0.5, 0.8, 1], [0.2, 2])]
-    for response, size_uv, khz, growth, ramp_ms in cases:
-        tone = size_uv * pip(khz, rng.random(), ramp_ms)
+    sizes_uv, tones_khz = [5, 20, 100, 600, 3000], [0.3, 0.5, 0.7, 1, 2, 4, 8]
+    shapes = product([pip, brief_pip], [0.2, 2])
+    cases = [*product(RESPONSES.values(), sizes_uv, tones_khz, [0.5, 0.8, 1], shapes)]
+    for response, size_uv, khz, growth, (shape, ramp_ms) in cases:
+        tone = size_uv * shape(khz, rng.random(), ramp_ms)
         traces = {
             x: tone * 10 ** (growth * (x - 80) / 20) + response(x) + noise(rng, BAND)
             for x in LEVELS
@@ -63,11 +65,27 @@ def microphonics():
         wrong = pd.concat(n1s).set_index("status").wrong[status]
         print(f"{status}: {wrong.sum()} of {wrong.size} N1s are over 0.2 ms or 30% off")
     plain = [
-        thresholds_of(lambda x, response=response: response(x) + noise(rng, BAND), len(cases) // 2)
+        thresholds_of(lambda x, response=response: response(x) + noise(rng, BAND), 168)
         for response in RESPONSES.values()
     ]
     errors_db = pd.concat(plain).query("status == 'ok'").threshold_db - 40
-    print(f"as many without the tone: {errors_db.value_counts().to_dict()}")
+    print(f"336 without the tone: {errors_db.value_counts().to_dict()}")
+
+
+def brief_artefacts():
+    """A pulse or a ringing before N1, about as large as a CAP or 10 or 100 times that."""
+    rng = np.random.default_rng(1)
+    for size_uv in (100, 1000, 10000):
+        wrong = []
+        for response, khz, growth, _ in product(RESPONSES.values(), (0, 1, 3), (0.6, 1), range(8)):
+            start_ms = rng.uniform(0.1, 0.6)
+            loudest = size_uv * (ringing(khz, start_ms) if khz else bump(start_ms + 0.45, 0.12))
+            traces = {
+                x: loudest * 10 ** (growth * (x - 80) / 20) + response(x) + noise(rng, BAND)
+                for x in LEVELS
+            }
+            wrong += list(is_wrong(measured(traces.get)[0].query("status == 'ok'"), response))
+        print(f"96 series after an artefact of {size_uv} µV: {sum(wrong)} of {len(wrong)} ok wrong")
 
 
 def chinchillas(count=200):
@@ -133,5 +151,6 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         cursors(*sys.argv[1:])
     else:
-        for figures in (chinchillas, simulated_noise, microphonics, delays, small_waves):
+        simulations = simulated_noise, microphonics, brief_artefacts, delays, small_waves
+        for figures in (chinchillas, *simulations):
             figures()

@@ -111,6 +111,16 @@ def test_a_burst_of_noise_is_no_wave_and_spoils_no_other_level(level_db, rng):
     assert found.threshold_db == 40 and found.largest_n1_uv < 1.5
 
 
+@pytest.mark.parametrize("level_db", [90, 85])
+def test_a_brief_burst_on_a_loud_wave_i_is_not_ok(level_db, rng):
+    ear = series(rng, levels=np.arange(30, 95, 5))
+    burst = 2 * clean(TIME_MS, level_db, [1])
+    ear.loc[ear.level_db == level_db, "voltage_uv"] += burst
+    results = waveforms.measure(ear).set_index("level_db")
+    assert results.status[level_db] != "ok"
+    assert (results.status.drop(level_db).loc[45:] == "ok").all()
+
+
 def test_a_response_that_hardly_moves_when_loud_is_no_artefact(rng):
     def voltage(level):
         still_ms = 0.012 * max(level - 60, 0) - 0.5  # above 60 dB, only its size changes

@@ -197,6 +197,33 @@ def test_a_tone_that_is_still_rising_at_n1_leaves_no_wrong_cap_ok(freq_khz, turn
     assert found.status != "ok" or "N1 is doubted at" in found.note
 
 
+def brief_pip(freq_khz, turns, ramp_ms):
+    """A pip of 5 ms, which a brainstem response outlasts."""
+    return pip(freq_khz, turns, ramp_ms) * np.sin(np.pi / 2 * np.clip((5 - T) / ramp_ms, 0, 1)) ** 2
+
+
+@pytest.mark.parametrize(("tone", "is_stated"), [(pip, True), (brief_pip, True), (pip, False)])
+@pytest.mark.parametrize("freq_khz", [0.5, 0.7])
+def test_a_microphonic_as_large_as_wave_i_leaves_no_wrong_one_ok(tone, is_stated, freq_khz, rng):
+    response = RESPONSES["brainstem"]
+    for turns in (0, 0.25, 0.5, 0.75):
+        loudest = (20 if is_stated else 50) * tone(freq_khz, turns, 2)
+        results, _ = measured(
+            lambda x, v=loudest: v * 10 ** (0.8 * (x - 80) / 20) + response(x) + noise(rng, BAND),
+            freq_khz=freq_khz if is_stated else np.nan,
+        )
+        assert not is_wrong(results.query("status == 'ok'"), response).any()
+
+
+@pytest.mark.parametrize("response", RESPONSES.values(), ids=RESPONSES)
+@pytest.mark.parametrize("artefact", [bump(1, 0.12), ringing(1, 0.3), ringing(3, 0.3)])
+def test_the_tail_of_a_huge_artefact_leaves_no_wrong_n1_ok(artefact, response, rng):
+    results, _ = measured(
+        lambda x: 10 ** (x / 20) * artefact + response(x) + noise(rng, BAND), range(10, 85, 5)
+    )
+    assert not is_wrong(results.query("status == 'ok'"), response).any()
+
+
 def test_a_tone_that_the_filter_removes_costs_no_n1(rng):
     results, _ = measured(lambda x: x / 3 * pip(8) + cap(x) + noise(rng), freq_khz=8)
     ok = results.query("status == 'ok'")
