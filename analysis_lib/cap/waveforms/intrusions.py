@@ -14,37 +14,42 @@ _LEAP = 1.25  # times the growth that the sound pressure allows; 1 real N1 in 20
 _NOISE_FALL = 2.5  # times the noise: how much of a fall can be noise
 
 
-def tone_uv(traces: Traces, n1_ms: np.ndarray, b: SimpleNamespace) -> np.ndarray:
+def _fitted_uv(
+    waves: np.ndarray, nerve: np.ndarray, since_ms: np.ndarray, tone_khz: np.ndarray
+) -> np.ndarray:
+    """The tone's amplitude around N1, as far as it explains what the `nerve`'s waveform leaves."""
+    phases, around = 2 * np.pi * tone_khz[:, None, None] * since_ms, np.abs(since_ms - 0.75) < 2.25
+    parts = np.stack([nerve, np.gradient(nerve, axis=-1), np.cos(phases), np.sin(phases), waves], 2)
+    # The last column of R holds what each part adds to the fit, and then what none explains.
+    added = np.asarray(np.linalg.qr(centred(parts, around[:, :, None]).mT, "r"))[..., 4]
+    tone, rest = added[..., 2] ** 2 + added[..., 3] ** 2, added[..., 4] ** 2
+    return np.sqrt(2 * tone / around.sum(axis=-1)) * (tone / (tone + rest + TINY)) ** 2
+
+
+def tone_uv(traces: Traces, n1_ms: np.ndarray, b: SimpleNamespace, low_khz: float) -> np.ndarray:
     """How far the stimulus tone can move N1: what passes the filter, and its pull on the baseline.
 
     A nerve's waves can share the tone's rhythm. So the tone is fitted together with the response to
-    softer sounds, where a microphonic is weaker, and counts as far as it explains what that leaves.
+    softer sounds, where a microphonic is weaker.
     """
-    since_ms, waves = traces.since(n1_ms), traces.smooth - traces.slope[..., None] * traces.time_ms
-    places = (traces.time_ms - b.delay_ms[..., None] - b.since_ms[0]) / STEP_MS
-    nerve = filters.sampled(np.repeat(b.soft_template[:, None], n1_ms.shape[1], axis=1), places)
-    phases = 2 * np.pi * b.rhythm_khz[:, None, None] * since_ms
-    parts = np.stack([nerve, np.gradient(nerve, axis=-1), np.cos(phases), np.sin(phases), waves], 2)
-    around = (since_ms > -1.5) & (since_ms < 3)
-    # The last column of R holds what each part adds to the fit, and then what none explains.
-    added = np.linalg.qr(centred(parts, around[:, :, None]).swapaxes(2, 3), "r")[..., 4]
-    tone, rest = added[..., 2] ** 2 + added[..., 3] ** 2, added[..., 4] ** 2
-    size_uv = np.sqrt(2 * tone / around.sum(axis=-1)) * (tone / (tone + rest + TINY)) ** 2
-    size_uv *= b.rhythm_khz[:, None] < 0.5 / traces.dt_ms
     raw_uv, smooth_uv = filters.median(np.array([traces.raw, traces.smooth]), traces.before(n1_ms))
-    return _SWAY * size_uv + np.abs(raw_uv - smooth_uv)
+    moved_uv = np.abs(raw_uv - smooth_uv) * (b.rhythm_khz[:, None] > 0)
+    passes = (b.rhythm_khz > 0) & (b.rhythm_khz < min(2.5 * low_khz, 0.5 / traces.dt_ms))
+    waves = (traces.smooth - traces.slope[..., None] * traces.time_ms)[passes]
+    places = (traces.time_ms - b.delay_ms[passes, :, None] - b.since_ms[0]) / STEP_MS
+    nerve = filters.sampled(b.soft_template[passes, None].repeat(n1_ms.shape[1], axis=1), places)
+    since_ms = traces.since(n1_ms[passes])
+    moved_uv[passes] += _SWAY * _fitted_uv(waves, nerve, since_ms, b.rhythm_khz[passes])
+    return moved_uv
 
 
 def tail_uv(traces: Traces, n1_ms: np.ndarray) -> np.ndarray:
-    """How far a brief artefact can move N1: its tail, if that dies away as it did just before,
-    and its pull on the baseline."""
-    rest_uv = filters.median(traces.smooth)
-    sizes_uv = np.abs(traces.smooth - rest_uv[..., None])
+    """How much of a brief artefact can be left at N1, if it dies away as it did just before."""
+    sizes_uv = np.abs(traces.smooth - filters.median(traces.smooth)[..., None])
     far_uv, near_uv = (
         (sizes_uv * (np.abs(traces.since(n1_ms) + ms) < 0.16)).max(axis=-1) for ms in (0.8, 0.48)
     )
-    pull_uv = np.abs(traces.baseline(n1_ms)[0] - rest_uv)
-    return near_uv * np.minimum(near_uv / (far_uv + TINY), 0.5) + pull_uv
+    return near_uv * np.minimum(near_uv / (far_uv + TINY), 0.5)
 
 
 def jumps(fall: np.ndarray, levels_db: np.ndarray) -> np.ndarray:

@@ -62,7 +62,7 @@ def rows(block: xr.Dataset, window_ms: Window, low_khz: float, high_khz: float) 
     sizes = falls((sign / noise_uv)[..., None] * b.guide_uv, b.is_cap[:, None, None])
     place, fall, placed = follow(sizes, b.level_db, heard, expected)
     near_ms = (b.since_ms[0] + STEP_MS * place).clip(b.time_ms[0], b.time_ms[-1])
-    traces = Traces(b.time_ms, b.voltage_uv, sign, low_khz, high_khz)
+    traces = Traces(b.time_ms, b.voltage_uv, sign, low_khz, high_khz, b.cut_ms[:, None])
     fall_uv, bent_uv, silent = fall * noise_uv, b.artefact_uv, np.zeros(heard.shape, dtype=bool)
     if b.paired:
         means = Traces(b.time_ms, b.judged_uv, sign, low_khz, high_khz)
@@ -79,8 +79,8 @@ def rows(block: xr.Dataset, window_ms: Window, low_khz: float, high_khz: float) 
     has_n1 = heard & ~silent & ~in_gap & b.seen[:, None] & (fall > _FALL) & (placed > _PLACED)
     has_n1 &= (n1_ms >= window_ms[0]) & (n1_ms <= window_ms[1]) & (~b.is_cap[:, None] | (n1_uv > 0))
 
-    if (has_tone := b.rhythm_khz > 0).any():
-        bent_uv = np.maximum(bent_uv, has_tone[:, None] * intrusions.tone_uv(traces, n1_ms, b))
+    if b.rhythm_khz.any():
+        bent_uv = np.maximum(bent_uv, intrusions.tone_uv(traces, n1_ms, b, low_khz))
     if (is_cut := b.cut_ms > -np.inf).any():
         bent_uv = np.maximum(bent_uv, is_cut[:, None] * intrusions.tail_uv(traces, n1_ms))
     bent = bent_uv > np.maximum(_BENDS * np.maximum(n1_uv, fall_uv / 2), 3 * noise_uv)

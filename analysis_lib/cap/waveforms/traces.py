@@ -12,13 +12,15 @@ _RESPONSE_MS = (-1.0, 3.0)  # around N1; a trace's own noise is measured outside
 
 class Traces:
     """Peaks are found in `guide`, which is smoothed hard and has no drift, and measured in
-    `smooth`, which is only low-passed. Both are multiplied by `sign`, so that N1 points up."""
+    `smooth`, which is only low-passed. Both are multiplied by `sign`, so that N1 points up.
+    An artefact that lasts until `artefact_ms` is no part of the baseline."""
 
     def __init__(
         self, time_ms: np.ndarray, voltage_uv: np.ndarray, sign: np.ndarray | int,
-        lowpass_khz: float, highpass_khz: float,
+        lowpass_khz: float, highpass_khz: float, artefact_ms: np.ndarray | float = 0,
     ) -> None:  # fmt: skip
         self.time_ms, self.dt_ms, self.sign = time_ms, float(time_ms[1] - time_ms[0]), sign
+        self.spoilt = (time_ms >= 0) & (time_ms < np.expand_dims(artefact_ms, -1))
         self.missing = np.isnan(voltage_uv)
         self.raw = self._whole = filters.bridged(voltage_uv) * np.expand_dims(sign, -1)
         self.slope = filters.drift(self.raw) / self.dt_ms
@@ -84,7 +86,8 @@ class Traces:
     def baseline(self, n1_ms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The resting potential at N1, and its slope: as far as the stretch before the response
         and the whole record agree on a drift."""
-        before, since_ms = self.before(n1_ms), self.since(n1_ms)
+        before, since_ms = self.before(n1_ms) & ~self.spoilt, self.since(n1_ms)
+        before |= ~before.any(axis=-1, keepdims=True)
         centred = filters.centred(since_ms, before)
         own = np.vecdot(centred, self.smooth) / (np.vecdot(centred, centred) + TINY)
         slope = filters.agreed(own, self.slope)

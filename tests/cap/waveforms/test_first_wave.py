@@ -212,6 +212,8 @@ def test_a_brief_artefact_takes_no_part_of_a_cap_with_it(kind, rng):
     }[kind]
     found = measured(study.assign(voltage_uv=study.voltage_uv + artefact))
     assert found.ok.mean() > 0.8 and found.query("ok").error_ms.abs().max() < 0.1
+    share = found.n1_amplitude_uv / measured(study).n1_amplitude_uv
+    assert share[found.ok].between(0.85, 1.15).all()
 
 
 def test_a_spike_that_looks_like_n1_is_none_if_the_louder_responses_are_smaller(rng):
