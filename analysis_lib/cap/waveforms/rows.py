@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis_lib.cap.waveforms import filters, picking, response
-from analysis_lib.cap.waveforms.filters import STEP_MS, TINY, at, centred, rms
+from analysis_lib.cap.waveforms import filters, intrusions, picking, response
+from analysis_lib.cap.waveforms.filters import STEP_MS, at, centred, rms
 from analysis_lib.cap.waveforms.first_wave import CLEAR, Window, falls
 from analysis_lib.cap.waveforms.following import follow
 from analysis_lib.cap.waveforms.traces import Traces
@@ -17,6 +17,7 @@ DOUBTED = "N1 may be another wave"
 RIVAL = f"{DOUBTED}: a second one fits about as well; see window_ms"
 WAY = f"{DOUBTED}: the traces do not show which way the first wave points; set inverted"
 NOISY = f"{DOUBTED}: the trace's noise is as large; for hum, see highpass_khz"
+BURST = f"{DOUBTED}: it is too large for its level, as under a burst of noise"
 MICROPHONIC = f"{DOUBTED}: a microphonic or an artefact bends it; average both polarities"
 NO_P1 = "P1 is left out: it may be another wave than at the other levels"
 _FALL = 2.5  # times the noise, for a trace's own N1
@@ -42,22 +43,6 @@ def _own_polarity(
     return np.where(place, traces.time_ms[place], mean_ms), at(near * traces.fall(1, 1.2), place)
 
 
-def _tone_uv(traces: Traces, n1_ms: np.ndarray, freq_khz: np.ndarray) -> np.ndarray:
-    """How far the stimulus tone can move N1: what passes the filter, and its pull on the baseline.
-
-    A nerve's waves can share a low tone's rhythm, so that counts only as far as it precedes N1.
-    """
-    since_ms, waves = traces.since(n1_ms), traces.smooth - traces.slope[..., None] * traces.time_ms
-    turns = np.exp(2j * np.pi * freq_khz[:, None, None] * traces.time_ms)
-    around = (since_ms > -1.5) & (since_ms < 3)
-    size = 2 * np.vecdot(turns, centred(waves, around)) / around.sum(axis=-1)
-    tone = centred((size[..., None] * turns).real, around & (since_ms < -0.45))
-    share = np.clip(np.vecdot(tone, waves) / (np.vecdot(tone, tone) + TINY), 0, 1)
-    share = np.where(freq_khz[:, None] > 2.5, freq_khz[:, None] < 0.5 / traces.dt_ms, share)
-    raw_uv, smooth_uv = filters.median(np.array([traces.raw, traces.smooth]), traces.before(n1_ms))
-    return np.abs(size) * share + np.abs(raw_uv - smooth_uv)
-
-
 def _drop_odd_p1(found: picking.Columns, among: np.ndarray) -> np.ndarray:
     """Empty P1, and what follows from it, where its lag behind N1 is not the series' own."""
     lag_ms = found["p1_latency_ms"] - found["n1_latency_ms"]
@@ -77,7 +62,7 @@ def rows(block: xr.Dataset, window_ms: Window, low_khz: float, high_khz: float) 
     sizes = falls((sign / noise_uv)[..., None] * b.guide_uv, b.is_cap[:, None, None])
     place, fall, placed = follow(sizes, b.level_db, heard, expected)
     near_ms = (b.since_ms[0] + STEP_MS * place).clip(b.time_ms[0], b.time_ms[-1])
-    traces = Traces(b.time_ms, b.voltage_uv, sign, low_khz, high_khz)
+    traces = Traces(b.time_ms, b.voltage_uv, sign, low_khz, high_khz, b.cut_ms[:, None])
     fall_uv, bent_uv, silent = fall * noise_uv, b.artefact_uv, np.zeros(heard.shape, dtype=bool)
     if b.paired:
         means = Traces(b.time_ms, b.judged_uv, sign, low_khz, high_khz)
@@ -94,14 +79,17 @@ def rows(block: xr.Dataset, window_ms: Window, low_khz: float, high_khz: float) 
     has_n1 = heard & ~silent & ~in_gap & b.seen[:, None] & (fall > _FALL) & (placed > _PLACED)
     has_n1 &= (n1_ms >= window_ms[0]) & (n1_ms <= window_ms[1]) & (~b.is_cap[:, None] | (n1_uv > 0))
 
-    if (is_tone := b.tone_khz > 0).any():
-        tone_uv = _tone_uv(traces, n1_ms, np.nan_to_num(b.tone_khz))
-        bent_uv = np.maximum(bent_uv, is_tone[:, None] * tone_uv)
+    if b.rhythm_khz.any():
+        bent_uv = np.maximum(bent_uv, intrusions.tone_uv(traces, n1_ms, b, low_khz))
+    if (is_cut := b.cut_ms > -np.inf).any():
+        bent_uv = np.maximum(bent_uv, is_cut[:, None] * intrusions.tail_uv(traces, n1_ms))
     bent = bent_uv > np.maximum(_BENDS * np.maximum(n1_uv, fall_uv / 2), 3 * noise_uv)
     # The wave is named in the loudest responses, so what misleads there misleads at every level.
-    misnamed = ~b.paired & (bent & heard & (heard.cumsum(axis=1) < 3)).any(axis=1)
+    misleads = bent & (bent_uv > b.is_cap[:, None] * n1_uv / 2)  # wave I can be any size
+    misleads = (misleads & heard) | (b.reason == response.ARTEFACT)
+    misnamed = ~b.paired & (misleads & (heard.cumsum(axis=1) < 3)).any(axis=1)
+    misnamed |= (b.tone_khz > 0) & (b.tone_khz < low_khz) & (heard.shape[1] == 1)  # no other level
     misnamed |= b.cut_ms > np.maximum(1, b.n1_ms - np.where(b.is_cap, 0.2, 0.7))  # cut off too?
-    misnamed |= is_tone & (b.tone_khz < low_khz) & (heard.shape[1] == 1)  # nothing to compare
     clear = has_n1 & (fall > 2 * CLEAR)  # an artefact stays behind when the whole waveform moves
     moved_ms, whole_ms = (rms(centred(x, clear), clear) for x in (n1_ms, expected_ms))
     misnamed |= (whole_ms > 0.06) & (moved_ms < whole_ms / 6)
@@ -113,6 +101,7 @@ def rows(block: xr.Dataset, window_ms: Window, low_khz: float, high_khz: float) 
         WAY: ~b.told[:, None],
         RIVAL: ~b.sure[:, None],
         NOISY: found["noise_uv"] > _NOISIEST * fall_uv,
+        BURST: intrusions.jumps(fall * has_n1, b.level_db),
     }
     status = np.select(list(verdicts.values()), np.array(list(verdicts), dtype=object), "ok")
     lost_uv = traces.value(removed := traces.raw - traces.smooth, n1_ms)

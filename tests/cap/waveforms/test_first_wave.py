@@ -111,6 +111,16 @@ def test_a_burst_of_noise_is_no_wave_and_spoils_no_other_level(level_db, rng):
     assert found.threshold_db == 40 and found.largest_n1_uv < 1.5
 
 
+@pytest.mark.parametrize("level_db", [90, 85])
+def test_a_brief_burst_on_a_loud_wave_i_is_not_ok(level_db, rng):
+    ear = series(rng, levels=np.arange(30, 95, 5))
+    burst = 2 * clean(TIME_MS, level_db, [1])
+    ear.loc[ear.level_db == level_db, "voltage_uv"] += burst
+    results = waveforms.measure(ear).set_index("level_db")
+    assert results.status[level_db] != "ok"
+    assert (results.status.drop(level_db).loc[45:] == "ok").all()
+
+
 def test_a_response_that_hardly_moves_when_loud_is_no_artefact(rng):
     def voltage(level):
         still_ms = 0.012 * max(level - 60, 0) - 0.5  # above 60 dB, only its size changes
@@ -202,6 +212,8 @@ def test_a_brief_artefact_takes_no_part_of_a_cap_with_it(kind, rng):
     }[kind]
     found = measured(study.assign(voltage_uv=study.voltage_uv + artefact))
     assert found.ok.mean() > 0.8 and found.query("ok").error_ms.abs().max() < 0.1
+    share = found.n1_amplitude_uv / measured(study).n1_amplitude_uv
+    assert share[found.ok].between(0.85, 1.15).all()
 
 
 def test_a_spike_that_looks_like_n1_is_none_if_the_louder_responses_are_smaller(rng):
