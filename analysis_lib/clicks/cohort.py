@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from joblib import Parallel, delayed
-from scipy import ndimage
 
 from analysis_lib import parallel, parameters, spikes
 from analysis_lib.clicks import peak, polarity, search
@@ -19,9 +18,8 @@ MIN_TRIALS = 10  # to resample
 WEAK_RATIO = 3  # between the ends of the rate's interval
 MISSED_SPIKES = 10  # that steady firing would have put into a blanked stretch
 NARROWEST_MS = 0.008  # the SD of a peak; the most precise fibres have several times this
-COARSEST_STEP = 1.5  # of the clock, in SDs of the peak as timed; up to here its blur can be undone
+COARSEST_STEP = 1.7  # of the clock, in SDs of the peak; up to here its blur can be undone
 STEADY_MS = 4.0  # firing that lasts this long is no single peak
-TOO_EARLY = "peak before any fibre can respond: a stimulus artefact, or delay_ms is too long"
 MEASURES = {
     "peak_latency_ms": "latency_ms",
     "peak_rate_per_s": "rate_per_s",
@@ -100,24 +98,15 @@ def measure_best_frequencies(psths: Mapping[Condition, xr.DataArray]) -> pd.Data
     return pd.DataFrame(rows, columns=["fibre", "level_db", "best_freq_khz", "status"])
 
 
-def _doubt(sweeps: Sweeps, bump: search.Bump) -> str | None:
+def _doubt(sweeps: Sweeps, sd_ms: float) -> str | None:
     """Why a peak that was found is not a fibre's, or cannot be measured."""
-    if bump.top_ms < search.EARLIEST_MS:
-        return TOO_EARLY
     if spikes.listed_twice(sweeps.trial, sweeps.times_ms):
         return "many spikes are listed twice, or are not of one fibre"
-    if sweeps.step_ms > COARSEST_STEP * bump.sd_ms:
+    if sweeps.step_ms > COARSEST_STEP * sd_ms:
         return f"the clock's steps of {sweeps.step_ms:.2g} ms blur the peak: it is too narrow"
-    if bump.sd_ms < NARROWEST_MS:
+    if sd_ms < NARROWEST_MS:
         return "peak narrower than any fibre's: a stimulus artefact, or a coarse clock"
     return None
-
-
-def _crowded_anywhere(counts: np.ndarray) -> bool:
-    """Whether the fullest stretch of any length is a response."""
-    widths = 1 + 2 ** np.arange(1, int(np.log2(counts.size)))
-    tops = {int(ndimage.uniform_filter1d(counts, width).argmax()) for width in widths}
-    return any(peak.evidence(counts, top) > 0 for top in tops)
 
 
 def _only_starts_late(sweeps: Sweeps, psth: xr.DataArray, counts: np.ndarray) -> bool:
@@ -140,21 +129,20 @@ def _measure(
     if np.isnan(sweeps.condition.level_db):
         return "silent trials", {}
     counts = np.rint(psth.values * sweeps.n_trials * sweeps.bin_ms / 1000)
-    if binned.status == "no response" and not _crowded_anywhere(counts):  # which spares the search
-        return "no response", {}
     sweeps = sweeps.within_window()
-    bump = search.find(sweeps.times_ms, sweeps.window_ms, sweeps.step_ms)
-    evidence = peak.evidence(counts, int((bump.top_ms - sweeps.window_ms[0]) / sweeps.bin_ms))
+    bump = search.find(sweeps)
+    evidence = peak.evidence(counts, int((bump.top + 0.5) * bump.grid.bin_ms / sweeps.bin_ms))
     early = binned.latency_ms < search.EARLIEST_MS
     if not (evidence > 0 or early) or _only_starts_late(sweeps, psth, counts):
         return "no response", {}
     if early:
-        return TOO_EARLY, {}
-    if doubt := _doubt(sweeps, bump):
-        return doubt, {}
+        return "peak before any fibre can respond: a stimulus artefact, or delay_ms is too long", {}
     found = estimate(sweeps, bump, evidence, n_resamples, np.random.default_rng(seed))
     if found.on_flank:
         return "peak at the edge of the window", {}
+    sd_ms = 1 / (found.synchronisation_per_ms[0] * np.sqrt(2 * np.pi))  # as if it were Gaussian
+    if doubt := _doubt(sweeps, sd_ms):
+        return doubt, {}
     status, values = "ok", found._asdict()
     if sweeps.n_trials < MIN_TRIALS:
         status = "too few trials for intervals"

@@ -1,19 +1,19 @@
-"""Where the dominant peak lies, how wide it is, and the spontaneous firing that it stands on."""
+"""How finely a response can be resolved, where its top lies, and the firing that it stands on."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
-TAPS = np.arange(-8, 9) / 2  # the kernels are for bins of half their SD
-BELL = special.softmax(-(TAPS**2) / 2)
-HAT = BELL * (BELL @ TAPS**2 - TAPS**2)  # minus the bell's curvature: blind to steady firing
+from analysis_lib.clicks import shape
+from analysis_lib.clicks.sweeps import Sweeps
+
 EARLIEST_MS = 0.5  # of a response; what comes sooner is the stimulus's artefact
-FINEST_MS = 0.015  # of the hats tried; no fibre is as precise
-CAUTION = 2.5  # standard errors, which keep a chance clump of spikes from passing for the top
+KERNELS_MS = 0.02 * 2 ** np.arange(0, 6.5, 1 / 8)  # the SDs that are tried
+OUTLINE_MS = 0.6  # smoothing that shows only when a fibre responds
+CLEAR = 5  # times the power of noise, which reaches it at one frequency in 150
+FINER = 0.6  # a top needs less smoothing than the curve as a whole
 AFTERMATH_MS = 5.0  # refractoriness and later peaks disturb the firing for about this long
-QUIET_BIN_MS, BUSY = 0.25, 0.005  # a bin as full as this rarely by chance is not spontaneous
 
 
 class Grid(NamedTuple):
@@ -47,65 +47,56 @@ class Grid(NamedTuple):
 
 
 class Bump(NamedTuple):
-    """The Gaussian that roughly matches the peak, and which spikes are surely spontaneous."""
+    """The smoothed response and its dominant peak, in bins of half the kernel's SD."""
 
-    top_ms: float
-    sd_ms: float
-    n_spikes: float  # as many as would measure it equally well without spontaneous ones
-    quiet: np.ndarray
-    quiet_ms: float  # the time in which those fell
-
-
-def find(times_ms: np.ndarray, window_ms: tuple[float, float], step_ms: float) -> Bump:
-    """Search the pooled spike times of a window, which a clock of `step_ms` gave."""
-    top_ms, scale_ms = _highest(times_ms, window_ms, max(FINEST_MS, step_ms))
-    quiet, quiet_ms = _spontaneous(times_ms, window_ms, top_ms, scale_ms)
-    spont_per_ms = quiet.sum() / quiet_ms
-
-    # A Gaussian seen through a Gaussian window is a narrower one: undo that.
-    lag = (times_ms - top_ms) / scale_ms
-    seen, steady = np.exp(-(lag**2) / 2), spont_per_ms * scale_ms * math.sqrt(2 * math.pi)
-    count = max(seen.sum() - steady, 1)
-    variance = ((seen * lag**2).sum() - steady) / count - ((seen * lag).sum() / count) ** 2
-    variance = np.clip(variance, 0.1, 0.5)  # a third, if the hat fits exactly
-    sd_ms = scale_ms * math.sqrt(variance / (1 - variance))
-    driven = count / math.sqrt(1 - variance)
-    beneath = spont_per_ms * sd_ms * 2 * math.sqrt(math.pi)
-    return Bump(top_ms, sd_ms, driven**2 / (driven + beneath), quiet, quiet_ms)
+    grid: Grid
+    excess: np.ndarray  # spikes in each bin, above the background
+    background: float  # spikes in a bin
+    quiet: np.ndarray  # the bins that gave it
+    top: int
+    ends: np.ndarray
 
 
-def _highest(
-    times_ms: np.ndarray, window_ms: tuple[float, float], finest_ms: float
-) -> tuple[float, float]:
-    """The time and SD of the Mexican hat that finds the surest height (a scale-space search).
+def find(sweeps: Sweeps) -> Bump:
+    """Smooth the spikes of `sweeps.within_window()`, and find the highest peak."""
+    kernel_ms, usual_per_ms = _kernel(sweeps)
+    grid = Grid.over(sweeps.window_ms, max(kernel_ms, sweeps.step_ms) / 2)
+    counts, time_ms = grid.tally(sweeps.times_ms), grid.time_ms
+    smooth = ndimage.correlate1d(counts, shape.BELL)
+    top = np.where(grid.late_enough, smooth, -1).argmax(keepdims=True)
+    above = smooth[None] - usual_per_ms * grid.bin_ms
+    ends = np.concatenate(shape.ends(above, top, above[0, top]))
 
-    A hat answers most to a peak of its own width, and then in proportion to the peak's height.
-    """
-    octaves = math.log2((window_ms[1] - window_ms[0]) / 5 / finest_ms)
-    found = []
-    for scale_ms in finest_ms * 2 ** np.arange(0, max(octaves, 0.1), 1 / 3):
-        grid = Grid.over(window_ms, scale_ms / 2)
-        counts = grid.tally(times_ms)
-        noise = np.sqrt(ndimage.correlate1d(counts, HAT**2))
-        sure = (ndimage.correlate1d(counts, HAT) - CAUTION * noise) / grid.bin_ms
-        top = np.where(grid.late_enough, sure, -np.inf).argmax()
-        found.append((sure[top], grid.time_ms[top], scale_ms))
-    return max(found)[1:]
-
-
-def _spontaneous(
-    times_ms: np.ndarray, window_ms: tuple[float, float], top_ms: float, scale_ms: float
-) -> tuple[np.ndarray, float]:
-    """The spikes before the peak or well after it, and outside other peaks; and their time."""
-    grid = Grid.over(window_ms, QUIET_BIN_MS)
-    index = np.minimum((times_ms - grid.start_ms) // grid.bin_ms, grid.size - 1).astype(int)
-    counts, lag_ms = np.bincount(index, minlength=grid.size), grid.time_ms - top_ms
-    before = lag_ms + grid.bin_ms / 2 < -2.5 * scale_ms
-    quiet = before | (lag_ms > max(4 * scale_ms, min(AFTERMATH_MS, lag_ms[-1] / 2)))
-    if not quiet.any():  # the peak fills the window
-        return quiet[index], math.inf
-    for _ in range(3):
-        busy = special.pdtrc(counts - 1, counts[quiet].mean()) < BUSY
-        rest = quiet & ~ndimage.maximum_filter1d(busy, 3)
+    settled_ms = time_ms[top] + min(AFTERMATH_MS, (time_ms[-1] - time_ms[top.item()]) / 2)
+    quiet = (time_ms <= time_ms[ends[0]]) | (time_ms >= np.maximum(time_ms[ends[1]], settled_ms))
+    for _ in range(3):  # leave out the other peaks, with their flanks
+        mean = counts[quiet].mean()
+        busy = smooth > mean + 3 * np.sqrt(shape.BELL @ shape.BELL * (mean + 1))  # 3 SDs
+        rest = quiet & ~ndimage.maximum_filter1d(busy, shape.BELL.size)
         quiet = rest if rest.any() else quiet
-    return quiet[index], quiet.sum() * grid.bin_ms
+    background = float(counts[quiet].mean())
+    return Bump(grid, smooth - background, background, quiet, top.item(), ends)
+
+
+def _kernel(sweeps: Sweeps) -> tuple[float, float]:
+    """The SD to smooth with, and the median firing in spikes per ms.
+
+    A kernel gains by passing the frequencies at which the response is clearly stronger than noise,
+    and loses by the noise that it passes. This is cross-validation, with a threshold. It sees a
+    steep onset, and ringing that is too faint to show in any one cycle.
+    """
+    grid = Grid.over(sweeps.window_ms, max(KERNELS_MS[0], sweeps.step_ms))
+    counts = grid.tally(sweeps.times_ms)
+    outline = ndimage.gaussian_filter1d(counts, OUTLINE_MS / grid.bin_ms) + 1e-12
+    usual = float(np.median(outline))
+    driven = np.maximum(1 - usual / outline, 0) * grid.late_enough  # a share of the spikes
+
+    radians = 2 * np.pi * np.fft.rfftfreq(grid.size)  # per bin
+    power = np.abs(np.fft.rfft(driven * (counts - usual))) ** 2
+    noise = (driven**2 * counts).sum() * (2 + np.cos(radians)) / 3  # which `tally` has smoothed
+    # A handful of spikes is nowhere far above noise.
+    clear = np.maximum(power - np.minimum(CLEAR * noise, power[0] / 2), 0)
+    x = np.minimum((KERNELS_MS[:, None] / grid.bin_ms * radians) ** 2 / 2, 50)
+    passed = (1 + x) * np.exp(-x)  # by a Gaussian that is corrected for curvature
+    gain = ((2 - passed) * passed * clear - passed**2 * noise / 2).sum(axis=1)
+    return FINER * KERNELS_MS[gain.argmax()], usual / grid.bin_ms

@@ -7,10 +7,11 @@ Gaussian fit, which has a closed form (local likelihood, with a log-quadratic de
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
-from analysis_lib.clicks.search import BELL, HAT
-
+TAPS = np.arange(-8, 9) / 2  # the kernels are for bins of half their SD
+BELL = special.softmax(-(TAPS**2) / 2)
+HAT = BELL * (BELL @ TAPS**2 - TAPS**2)  # minus the bell's curvature: blind to steady firing
 REACH = 3  # a peak ends within this many times its distance to half height
 MOST_BLUR = 0.9  # of the smoothed top's variance that is put down to the smoothing
 
@@ -19,6 +20,7 @@ class Shapes(NamedTuple):
     """A value for each response, in units of bins."""
 
     place: np.ndarray
+    skew: np.ndarray  # how far smoothing had moved the top
     height: np.ndarray
     area: np.ndarray
     contest: np.ndarray  # a row of heights, one at each of the summits
@@ -41,19 +43,20 @@ def read(excess: np.ndarray, rivals: np.ndarray, summits: np.ndarray, blur: floa
     (sharp_place, _), (smooth_place, height) = _vertex(sharp, top), _vertex(smooth, crest)
     place = 2 * sharp_place - smooth_place
     blurred = np.clip(bend[rows, crest] / np.maximum(smooth[rows, crest], 1e-12), 0, MOST_BLUR)
+    height /= np.sqrt(1 - blurred)
 
-    start, stop = ends(smooth, crest)
+    start, stop = ends(smooth, top, sharp[rows, top])
     total = np.cumsum(excess, axis=1) - excess / 2  # a trough's bin is shared with the next peak
     area = total[rows, stop] - total[rows, start]
-    return Shapes(place, height / np.sqrt(1 - blurred), area, sharp[:, summits])
+    return Shapes(place, smooth_place - place, height, area, sharp[:, summits])
 
 
-def ends(smooth: np.ndarray, top: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def ends(smooth: np.ndarray, top: np.ndarray, height: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The bins either side of each row's top where it is back at zero or, failing that, lowest."""
     bins, last = np.arange(smooth.shape[1]), smooth.shape[1] - 1
 
     def after(y: np.ndarray, top: np.ndarray) -> np.ndarray:
-        low = (bins > top) & (y < np.take_along_axis(y, top, axis=1) / 2)
+        low = (bins > top) & (y < height[:, None] / 2)
         half = (low | (bins == last)).argmax(axis=1, keepdims=True)
         within = (bins >= half) & (bins <= top + REACH * (half - top))
         return np.where(within, np.maximum(y, 0), np.inf).argmin(axis=1)

@@ -60,6 +60,30 @@ def test_the_peak_does_not_depend_on_the_sweeps_as_the_highest_bin_does():
     assert few.weak_peak.mean() > 0.5 > many.weak_peak.mean()
 
 
+def shaped(seed, n, draw_ms):
+    """Twenty fibres, in each of whose `n` sweeps the response is one spike from `draw_ms`."""
+    rng = np.random.default_rng(seed)
+    fibres = [sweeps(rng, n=n, area=0, fibre=str(i)) for i in range(20)]
+    return measure(pd.concat(fibres + [f[:n].assign(time_ms=draw_ms(rng, n)) for f in fibres]))
+
+
+def test_cycles_on_a_broad_envelope_are_not_smoothed_away():
+    def cycles_ms(rng, n):
+        cycle = rng.choice(7, n, p=[0.07, 0.16, 0.2, 0.18, 0.16, 0.13, 0.1])
+        return rng.normal(1.5 + cycle / 3, 0.085)
+
+    results = shaped(21, 2000, cycles_ms)
+    height = 40 + 1000 * 0.2 / (0.085 * np.sqrt(2 * np.pi))
+    assert results.peak_rate_per_s.median() == pytest.approx(height, rel=0.06)
+    assert results.peak_area_spikes.median() == pytest.approx(0.2, rel=0.06)
+
+
+def test_enough_sweeps_resolve_a_rate_that_jumps_to_its_maximum():
+    results = shaped(22, 2000, lambda rng, n: 1.5 + rng.exponential(0.4, n))
+    assert results.peak_rate_per_s.median() == pytest.approx(2540, rel=0.07)
+    assert (results.peak_latency_ms_low <= 1.5).mean() >= 0.8
+
+
 def test_only_the_thesis_columns_depend_on_the_bins():
     table = sweeps(np.random.default_rng(13), sd_ms=0.05)
     fine, coarse = (measure(table, bin_ms=bin_ms, window_ms=(0, 9)) for bin_ms in (0.02, 0.2))

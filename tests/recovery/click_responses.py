@@ -37,6 +37,20 @@ def ringing(cf_khz, top_per_ms, rise_cycles):
     return top_per_ms * envelope * np.maximum(np.sin(2 * np.pi * cycles), 0)
 
 
+def onset(jitter_ms, decay_ms, area):
+    """A drive that jumps to its maximum and decays, blurred by jitter."""
+    if not jitter_ms:
+        return area * stats.expon.pdf(TIME_MS, 1.5, decay_ms)
+    return area * stats.exponnorm.pdf(TIME_MS, decay_ms / jitter_ms, 1.5, jitter_ms)
+
+
+def ripple(cf_khz, depth, top_per_ms):
+    """Ringing near the limit of phase locking, where the rate no longer falls to zero."""
+    envelope = stats.gamma.pdf(TIME_MS, 4, 1.2, 0.4)
+    wave = 1 + depth * np.cos(2 * np.pi * cf_khz * (TIME_MS - 2.2))
+    return top_per_ms * envelope / envelope.max() * wave / (1 + depth)
+
+
 def true_rate(drive):
     """A refractory fibre's rate: the drive, times the share of sweeps in which it is ready."""
     rate, dead = np.zeros(drive.size), round(DEAD_MS / STEP_MS)
@@ -51,12 +65,16 @@ def true_rate(drive):
 
 
 def true_peak(rate):
-    """The top, and all that lies above the spontaneous rate up to a trough under half of it."""
+    """The top, and all that lies above the spontaneous rate up to a trough under half of it.
+
+    A long tail counts as far as three times the distance to half height, as the manual says.
+    """
     excess, top = rate - rate[np.searchsorted(TIME_MS, -1)], rate.argmax()
     area = -excess[top] * STEP_MS
     for flank in (excess[top:], excess[top::-1]):
         trough = (np.diff(flank, append=np.inf) > 0) & (flank < flank[0] / 2)
-        area += flank[: np.argmax(trough | (flank <= 0))].sum() * STEP_MS
+        far = np.arange(flank.size) > 3 * np.argmax(flank < flank[0] / 2)
+        area += flank[: np.argmax(trough | far | (flank <= 0))].sum() * STEP_MS
     return {
         "peak_latency_ms": TIME_MS[top],
         "peak_rate_per_s": 1000 * rate[top],
@@ -121,4 +139,13 @@ CONDITIONS = [
     condition("CF 1 kHz", ringing(1, 2.5, 2), 2000, 60),
     poisson("CF 1 kHz, equal cycles, Poisson", ringing(1, 1, 2.7), 256, 30),
     condition("CF 2 kHz", ringing(2, 3, 3), 256, 60),
+    condition("CF 3 kHz, ripple", ripple(3, 0.5, 1.6), 256, 60),
+    condition("CF 3 kHz, ripple", ripple(3, 0.5, 1.6), 2000, 60),
+    condition("steep onset", onset(0.05, 0.6, 1), 64, 60),
+    condition("steep onset", onset(0.05, 0.6, 1), 256, 60),
+    poisson("jump, Poisson", onset(0, 0.4, 0.6), 256, 30),
+    poisson("jump, Poisson", onset(0, 0.4, 0.6), 2000, 30),
+    poisson("pointed, Poisson", 0.5 * stats.laplace.pdf(TIME_MS, 2, 0.15), 500, 20),
+    poisson("flat top, Poisson", 0.6 * stats.gennorm.pdf(TIME_MS, 4, 2, 0.4), 100, 50),
+    poisson("on a pedestal, Poisson", gaussian(0.07, 0.3, 1.6) + gaussian(0.5, 0.5), 2000, 20),
 ]
