@@ -63,19 +63,19 @@ def find(sweeps: Sweeps) -> Bump:
     grid = Grid.over(sweeps.window_ms, max(kernel_ms, sweeps.step_ms) / 2)
     counts, time_ms = grid.tally(sweeps.times_ms), grid.time_ms
     smooth = ndimage.correlate1d(counts, shape.BELL)
-    top = np.where(grid.late_enough, smooth, -1).argmax(keepdims=True)
+    top = int(np.where(grid.late_enough, smooth, -1).argmax())
     above = smooth[None] - usual_per_ms * grid.bin_ms
-    ends = np.concatenate(shape.ends(above, top, above[0, top]))
+    ends = np.concatenate(shape.ends(above, np.array([top]), above[:, top]))
 
-    settled_ms = time_ms[top] + min(AFTERMATH_MS, (time_ms[-1] - time_ms[top.item()]) / 2)
-    quiet = (time_ms <= time_ms[ends[0]]) | (time_ms >= np.maximum(time_ms[ends[1]], settled_ms))
+    settled_ms = time_ms[top] + min(AFTERMATH_MS, (time_ms[-1] - time_ms[top]) / 2)
+    quiet = (time_ms <= time_ms[ends[0]]) | (time_ms >= max(time_ms[ends[1]], settled_ms))
     for _ in range(3):  # leave out the other peaks, with their flanks
         mean = counts[quiet].mean()
         busy = smooth > mean + 3 * np.sqrt(shape.BELL @ shape.BELL * (mean + 1))  # 3 SDs
         rest = quiet & ~ndimage.maximum_filter1d(busy, shape.BELL.size)
         quiet = rest if rest.any() else quiet
     background = float(counts[quiet].mean())
-    return Bump(grid, smooth - background, background, quiet, top.item(), ends)
+    return Bump(grid, smooth - background, background, quiet, top, ends)
 
 
 def _kernel(sweeps: Sweeps) -> tuple[float, float]:
