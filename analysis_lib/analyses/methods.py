@@ -107,11 +107,12 @@ def _click_responses(tables: Tables, s: Settings) -> list[str]:
     return [
         f"A delay of {s['delay_ms']} ms was subtracted from all times." * bool(s["delay_ms"]),
         f"The firing rate from {start} ms to {stop} ms after the click (or to the end of the "
-        "sweep) was estimated from the spike times by a local Gaussian fit, with a bandwidth in "
-        "proportion to the dominant peak's width. Its maximum, corrected by resampling for the "
+        "sweep) was estimated from the spike times by a local Gaussian fit, with a bandwidth "
+        "chosen by thresholded cross-validation. Its maximum, corrected by resampling for the "
         "bias that noise gives it, was the peak's rate, and the time of that its latency. The "
         "peak's area was its spikes per click above the background rate, and its synchronisation "
-        "(after Versnel, 1993) the height above background over that area. A histogram with bins "
+        "the height above background over that area (after Versnel, 1993, who left the "
+        "background in). A histogram with bins "
         f"of {s['bin_ms']} ms counted as a response if steady firing would crowd its spikes as "
         "much with a probability below 0.001.",
         f"Each fibre's 95% intervals came from {s['n_resamples']} resamples of the trials.",
