@@ -26,20 +26,15 @@ WIDEST_Q10 = 10.0  # the ratio of an interval's ends
 WORST_RMS_DB = 8.0  # the laxest limit on a fit's error that LePage cites
 
 
-def _unless_it_misses(fit: TemplateFit, curve: Curve, tip: Tip) -> TemplateFit:
-    """A template that misses its flank keeps its errors, and loses α and β.
+def _misses(fit: TemplateFit, curve: Curve, tip: Tip) -> bool:
+    """Whether a fitted template lies far from its flank.
 
     Points below the paper's inflection do not count: the template is not meant to meet them.
     """
-    if fit.status != "ok":
-        return fit
     flank = curve.level_db(np.log2(fit.used_khz)) >= tip.threshold_db + Box().above_tip_db
     template = {"cf_khz": fit.cf_khz, "alpha": fit.alpha, "beta_per_db": fit.beta_per_db}
     miss_db = (fit.used_db - template_level_db(fit.used_khz, **template))[flank]
-    if miss_db @ miss_db <= len(miss_db) * WORST_RMS_DB**2:
-        return fit
-    empty: dict[str, Any] = dict.fromkeys(FIT, nan)
-    return replace(fit, status="it misses the flank", **empty)
+    return bool(miss_db @ miss_db > len(miss_db) * WORST_RMS_DB**2)
 
 
 def measure(
@@ -68,9 +63,11 @@ def measure(
     if tip.q10_high > WIDEST_Q10 * tip.q10_low:
         status = "no Q10: its interval is too wide"
         tip = replace(tip, status=status, q10=nan, q10_low=nan, q10_high=nan)
-    fits = {
-        kind: _unless_it_misses(fit_curve(curve, tip, box, kind), curve, tip) for kind in ERRORS
-    }
+    fits = {kind: fit_curve(curve, tip, box, kind) for kind in ERRORS}
+    # Squares in dB make light of a flank of the wrong shape, so a miss by either fit counts.
+    if any(fit.status == "ok" and _misses(fit, curve, tip) for fit in fits.values()):
+        missed: dict[str, Any] = {"status": "it misses the flank", **dict.fromkeys(FIT, nan)}
+        fits = {kind: replace(fit, **missed) for kind, fit in fits.items()}
     fit, paper, in_db = fits[errors], fits["frequency"], fits["level"]
     origin = origin_of(curve, tip, box, assumed_beta_per_db)
     used = fit.used_khz

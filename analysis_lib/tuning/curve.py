@@ -56,13 +56,13 @@ class Curve:
 
     @cached_property
     def gaps(self) -> Mask:
-        """For each step from one point to the next, whether points are empty or missing in it."""
+        """For each step from one point to the next, whether it has lost two points or more."""
         steps = np.diff(self.octaves)
         if len(steps) < 2:
             return np.zeros(len(steps), dtype=bool)
         around = sliding_window_view(np.pad(steps, 2), 5)[:, [0, 1, 3, 4]].max(axis=1)
         empty = np.sort(np.setdiff1d(self.empty_khz, self.freq_khz))
-        return (steps > GAP_STEPS * around) | (np.diff(np.searchsorted(empty, self.freq_khz)) > 0)
+        return (steps > GAP_STEPS * around) | (np.diff(np.searchsorted(empty, self.freq_khz)) > 1)
 
     def level_db(self, octaves: ArrayLike) -> Floats:
         """The smooth curve at `octaves` above 1 kHz, held level beyond its ends."""

@@ -29,20 +29,21 @@ def _resonance(width: float, power: float = 2) -> Floats:
 # Low flank, high flank and prior odds. Noise makes a shape pass for its neighbours, which pulls the
 # extremes inwards. So they get the highest odds, which evens out the bias over simulated shapes.
 SHAPES = [
-    (_resonance(4, 1), _resonance(4, 1), 4),  # a V that flares
-    (_AWAY, _AWAY, 8),  # a V
+    (_resonance(4, 1), _resonance(4, 1), 2),  # a V that flares
+    (_AWAY, _AWAY, 6),  # a V
     (_resonance(0.5), _resonance(0.5), 1),
     (_resonance(1.1), _resonance(1.1), 1),
     (_resonance(2), _resonance(2), 2),
     (_roex(0.25), _roex(0.25), 1),
-    (_roex(0.5), _roex(0.5), 1.5),
-    (_AWAY**1.5, _AWAY**1.5, 1),
+    (_roex(0.5), _roex(0.5), 1),
     (_AWAY**2, _AWAY**2, 8),  # a parabola
     (_resonance(0.9, 3), _resonance(0.9, 3), 4),  # a flat bottom
-    (_resonance(0.9, 3), _roex(0.25), 1.5),  # rounder on the low side
+    (_resonance(0.9, 3), _roex(0.25), 1),  # rounder on the low side
     (_resonance(0.9, 3), _AWAY, 3),
 ]
-STEEPNESS_SD = 0.6  # of a flank, as a share of the steepness that the rough band implies
+# Of a flank, as a share of the steepness that the rough band implies. It is lax, since a tip
+# between two points is deeper, and so steeper, than that band shows.
+STEEPNESS_SD = 0.9
 KNOTS = np.array([0.2, 0.55, 0.95, 1.4, 1.9, 2.6, 3.5, 5, 8])  # where a flank may bend
 # How much the low and the high flank bend, with prior odds: the SD of the change in slope, in dB,
 # over a unit distance.
@@ -89,14 +90,13 @@ def _hinges(x: Floats, band: Band) -> Floats:
 class TipModel:
     """The posterior, given thresholds `level` at `x` octaves.
 
-    `cfs` and `noises_db` are the trial values of CF and of one threshold's standard deviation, and
-    `odds` the prior odds of the latter.
+    `cfs` and `noises_db` are the trial values of CF and of one threshold's standard deviation.
     Curves are given on `grid`, which holds the points, the trial CFs and steps across the band.
     `probability` has a row for each shape at each CF, and a column for each noise and bending.
     """
 
     def __init__(
-        self, x: Floats, level: Floats, band: Band, cfs: Floats, noises_db: Floats, odds: Floats
+        self, x: Floats, level: Floats, band: Band, cfs: Floats, noises_db: Floats
     ) -> None:
         self.band, self.cfs, self.floor_db = band, cfs, level.min()
         across = band.low + (band.high - band.low) * np.linspace(-0.3, 1.3, 17)
@@ -129,7 +129,7 @@ class TipModel:
             left = left[1:, 1:] - left[1:, :1] * (left[0, 1:] / left[0, 0])
         log_p = -(left[0, 0] / self.noise_db**2 + np.log(determinant)) / 2
         log_p += np.log(ridge * self.shrink).sum(axis=1) / 2 - (len(x) - 3) * np.log(self.noise_db)
-        log_p += np.log(odds[noise] * BENDS[bend, 2])
+        log_p += np.log(BENDS[bend, 2])
         central = ((cfs - band.low) * (band.high - cfs)) ** 2  # CF is seldom at the band's edge
         log_p += np.log(np.outer(_ODDS, central)).reshape(-1, 1)
         weight = np.exp(np.maximum(log_p - log_p.max(), -50))

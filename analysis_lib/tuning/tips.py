@@ -78,13 +78,11 @@ def _read(x: Floats, levels: Floats, near: tuple[float, float]) -> Floats:
     return np.array([low, x[tips], high, threshold, 2 ** x[tips] / (2**high - 2**low)])
 
 
-def _trial_noises(curve: Curve) -> tuple[Floats, Floats]:
-    """Values of the scatter at the tip, with prior odds that favour the whole curve's."""
+def _trial_noises(curve: Curve) -> Floats:
+    """Values of the scatter at the tip, in dB, around the whole curve's."""
     floor = max(LEAST_NOISE_DB, curve.step_db / np.sqrt(12))
     guess = max(curve.noise_db, floor)
-    noises_db = np.geomspace(max(floor, guess / 3), max(2 * guess, 1), TRIAL_NOISES)
-    doubt = 0.03 + 2.5 / len(curve.freq_khz)  # the variance of the guess's logarithm
-    return noises_db, (1 + np.log(noises_db / guess) ** 2 / (4 * doubt)) ** -2.5  # Student's t
+    return np.geomspace(max(floor, guess / 3), max(2 * guess, 1), TRIAL_NOISES)
 
 
 def _window(curve: Curve, index: int, band: Band) -> slice:
@@ -101,9 +99,9 @@ def _window(curve: Curve, index: int, band: Band) -> slice:
 def _model(curve: Curve, window: slice, band: Band, lowest: float) -> TipModel:
     """Fit twice: the first fit corrects the rough band, and shows where to try CFs closely."""
     x, level = curve.octaves[window], curve.threshold_db[window]
-    noises_db, odds = _trial_noises(curve)
+    noises_db = _trial_noises(curve)
     cfs = np.linspace(band.low, band.high, TRIAL_CFS + 2)[1:-1]
-    first = TipModel(x, level, band, cfs, noises_db[1::2], odds[1::2])
+    first = TipModel(x, level, band, cfs, noises_db[1::2])
     fits = _read(first.grid, first.curves(FITS // 3), (band.low, band.high))
     low, cf, high = np.median(fits[:3], axis=1)
     margin, step = (high - low) / 20, cfs[1] - cfs[0]
@@ -113,7 +111,7 @@ def _model(curve: Curve, window: slice, band: Band, lowest: float) -> TipModel:
     cfs = np.linspace(ends[0], ends[1], TRIAL_CFS)
     if ends[0] < lowest < ends[1]:  # a pointed tip may have been measured exactly
         cfs[np.abs(cfs - lowest).argmin()] = lowest
-    return TipModel(x, level, Band(low, cf, high), cfs, noises_db, odds)
+    return TipModel(x, level, Band(low, cf, high), cfs, noises_db)
 
 
 def _too_coarse(curve: Curve, index: int, bandwidth: float) -> bool:
@@ -184,7 +182,7 @@ def tip(
 
     Pointed and rounded tips are fitted to the thresholds, and each counts as far as it is probable,
     so CF may lie between two measured frequencies. The bandwidth ends where each flank first climbs
-    10 dB above the tip. It is never extrapolated, nor read across empty or missing points that span
+    10 dB above the tip. It is never extrapolated, nor read across a run of lost points that spans
     over a quarter of it. With steps wider than that bandwidth, the status is "too coarse".
     """
     return fit_tip(clean(freq_khz, threshold_db), rng)[1]

@@ -39,6 +39,13 @@ def test_a_gap_that_hides_nothing_changes_nothing(gap):
     assert (row.status, row.q10) == ("ok", pytest.approx(Q10, rel=1e-3))
 
 
+@pytest.mark.parametrize("octaves", np.arange(-5, 3) / 40)
+def test_one_lost_threshold_in_the_band_is_bridged(octaves):
+    row = measured(octaves, octaves)
+    assert (row.status, row.n_empty) == ("ok", 1)
+    assert (row.threshold_db, row.q10) == pytest.approx((5, Q10), rel=0.1)
+
+
 def test_rows_that_a_reader_dropped_are_counted():
     table = pd.DataFrame({"fibre": "a", "freq_khz": 5 * 2**OCTAVES, "threshold_db": V_DB})
     table.attrs["empty"] = {"a": [0.1, 9.0]}

@@ -27,7 +27,7 @@ def curve(flank, q10, per_octave, phase):
 @pytest.mark.parametrize("flank", FLANKS)
 def test_a_sharp_tip_keeps_its_threshold_and_q10_in_noise(flank):
     rng, tips = np.random.default_rng(0), []
-    for phase in np.linspace(0, 1, 150):
+    for phase in np.linspace(0, 1, 500):
         freq, level = curve(flank, 10, 16, phase)
         tips.append(tuning.tip(freq, level + rng.normal(0, 2, len(freq)), rng=rng))
     tips = pd.DataFrame(tips)
@@ -46,6 +46,16 @@ def test_a_tip_between_two_frequencies_is_found(flank, phase):
     assert tip.q10 == pytest.approx(4, rel=0.05)
 
 
+def test_a_v_with_one_point_in_its_band_is_not_ruled_out():
+    """Two points astride the tip look like a flat bottom. The interval must allow for the V."""
+    rng, held = np.random.default_rng(0), []
+    for phase in np.linspace(0, 1, 100):
+        freq, level = curve("V", 10, 6, phase)
+        tip = tuning.tip(freq, level + rng.normal(0, 1, len(freq)), rng=rng)
+        held += [tip.q10_high > 10] * (tip.status == "ok")
+    assert np.mean(held) > 0.88
+
+
 def test_the_seed_moves_only_the_intervals():
     freq, level = curve("V", 4, 16, 0.3)
     level = 5 * np.round(level / 5)
@@ -59,7 +69,7 @@ def test_the_probabilities_are_those_of_a_multivariate_normal():
     x, band = np.linspace(-0.6, 0.4, 12), tip_model.Band(-0.2, 0, 0.1)
     level = 10 * np.abs(band.away(x, 0)) + np.random.default_rng(0).normal(0, 2, len(x))
     cfs, noises_db = np.array([-0.02, 0.01]), np.array([1.5, 3])
-    model = tip_model.TipModel(x, level, band, cfs, noises_db, np.ones(2))
+    model = tip_model.TipModel(x, level, band, cfs, noises_db)
     expected = []
     for cf in cfs:
         away = band.away(x, cf)
