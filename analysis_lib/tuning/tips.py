@@ -96,8 +96,9 @@ def _window(curve: Curve, index: int, band: Band) -> slice:
     return slice(below.max(initial=-1) + 1, above.min(initial=len(level)))
 
 
-def _model(curve: Curve, window: slice, band: Band, lowest: float) -> TipModel:
+def _model(curve: Curve, index: int, band: Band) -> TipModel:
     """Fit twice: the first fit corrects the rough band, and shows where to try CFs closely."""
+    window, lowest = _window(curve, index, band), curve.octaves[index]
     x, level = curve.octaves[window], curve.threshold_db[window]
     noises_db = _trial_noises(curve)
     cfs = np.linspace(band.low, band.high, TRIAL_CFS + 2)[1:-1]
@@ -148,14 +149,14 @@ def fit_tip(curve: Curve, rng: np.random.Generator | None = None) -> tuple[Curve
     spans_gap = (gaps & (x[1:] > low) & (x[:-1] < high)).any()
 
     band = Band(low, (2 * x[index] + low + high) / 4, high)
-    window = _window(curve, index, band)
-    model = _model(curve, window, band, x[index])
+    model = _model(curve, index, band)
     grid, near = model.grid, (model.band.low, model.band.high)
     fits = model.curves(FITS)
     low, cf, high, threshold, q10 = np.median(_read(grid, fits, near), axis=1)
     if curve.noise_db > SMOOTH_NOISE_DB:
-        smooth_db = curve.smooth_db.copy()
-        smooth_db[window] = np.interp(x[window], grid, fits.mean(axis=0))
+        # Beyond the band the smoother follows a notch or a cut-off better than the model does.
+        fitted_db = np.interp(x, grid, fits.mean(axis=0))
+        smooth_db = np.where((x >= low) & (x <= high), fitted_db, curve.smooth_db)
         curve = replace(curve, smooth_db=smooth_db)
     elif x[index] in model.likely_cfs() and abs(curve.threshold_db[index] - threshold) < SAME_DB:
         cf, threshold = x[index], curve.threshold_db[index]

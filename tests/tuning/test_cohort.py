@@ -27,6 +27,12 @@ def test_the_tail_of_a_type_v_curve_is_not_taken_for_its_cf():
     assert (row["ftc_type"], row["status"]) == ("V", "no tip")
 
 
+def test_the_fit_of_a_jagged_tail_does_not_erase_the_cut_off_above_it():
+    rng = np.random.default_rng(0)
+    rows = [tuning.measure(*typed_curve("V", noise_db=2, rng=rng), rng=rng) for _ in range(100)]
+    assert sum(row["status"] == "no tip" for row in rows) >= 97
+
+
 def test_a_bad_fibre_changes_no_other_row():
     bad = pd.DataFrame({"fibre": "bad", "freq_khz": [-1, 2], "threshold_db": [3, 4]})
     rows = tuning.measure_cohort(pd.concat([bad, EXAMPLE]))
