@@ -57,7 +57,7 @@ def measure(
     box, shape = box or Box(), shape_of(curve, criteria or Criteria())
     # A broad V fails Table I's test for a tip, yet keeps its CF if its minimum is too near the
     # cut-off to be a tail.
-    plain = np.isfinite(tip.q10) and shape.edge_khz <= 2 * tip.cf_khz
+    plain = np.isfinite(tip.q10) and shape.edge_khz <= 2 * tip.cf_khz_high
     if shape.ftc_type in ("IV", "V") and not plain:
         tip = Tip("no tip")
     if tip.q10_high > WIDEST_Q10 * tip.q10_low:
