@@ -78,13 +78,11 @@ def _read(x: Floats, levels: Floats, near: tuple[float, float]) -> Floats:
     return np.array([low, x[tips], high, threshold, 2 ** x[tips] / (2**high - 2**low)])
 
 
-def _trial_noises(curve: Curve) -> tuple[Floats, Floats]:
-    """Values of the scatter at the tip, with prior odds that favour the whole curve's."""
+def _trial_noises(curve: Curve) -> Floats:
+    """Values of the scatter at the tip, in dB, around the whole curve's."""
     floor = max(LEAST_NOISE_DB, curve.step_db / np.sqrt(12))
     guess = max(curve.noise_db, floor)
-    noises_db = np.geomspace(max(floor, guess / 3), max(2 * guess, 1), TRIAL_NOISES)
-    doubt = 0.03 + 2.5 / len(curve.freq_khz)  # the variance of the guess's logarithm
-    return noises_db, (1 + np.log(noises_db / guess) ** 2 / (4 * doubt)) ** -2.5  # Student's t
+    return np.geomspace(max(floor, guess / 3), max(2 * guess, 1), TRIAL_NOISES)
 
 
 def _window(curve: Curve, index: int, band: Band) -> slice:
@@ -98,12 +96,13 @@ def _window(curve: Curve, index: int, band: Band) -> slice:
     return slice(below.max(initial=-1) + 1, above.min(initial=len(level)))
 
 
-def _model(curve: Curve, window: slice, band: Band, lowest: float) -> TipModel:
+def _model(curve: Curve, index: int, band: Band) -> TipModel:
     """Fit twice: the first fit corrects the rough band, and shows where to try CFs closely."""
+    window, lowest = _window(curve, index, band), curve.octaves[index]
     x, level = curve.octaves[window], curve.threshold_db[window]
-    noises_db, odds = _trial_noises(curve)
+    noises_db = _trial_noises(curve)
     cfs = np.linspace(band.low, band.high, TRIAL_CFS + 2)[1:-1]
-    first = TipModel(x, level, band, cfs, noises_db[1::2], odds[1::2])
+    first = TipModel(x, level, band, cfs, noises_db[1::2])
     fits = _read(first.grid, first.curves(FITS // 3), (band.low, band.high))
     low, cf, high = np.median(fits[:3], axis=1)
     margin, step = (high - low) / 20, cfs[1] - cfs[0]
@@ -113,7 +112,7 @@ def _model(curve: Curve, window: slice, band: Band, lowest: float) -> TipModel:
     cfs = np.linspace(ends[0], ends[1], TRIAL_CFS)
     if ends[0] < lowest < ends[1]:  # a pointed tip may have been measured exactly
         cfs[np.abs(cfs - lowest).argmin()] = lowest
-    return TipModel(x, level, Band(low, cf, high), cfs, noises_db, odds)
+    return TipModel(x, level, Band(low, cf, high), cfs, noises_db)
 
 
 def _too_coarse(curve: Curve, index: int, bandwidth: float) -> bool:
@@ -150,14 +149,14 @@ def fit_tip(curve: Curve, rng: np.random.Generator | None = None) -> tuple[Curve
     spans_gap = (gaps & (x[1:] > low) & (x[:-1] < high)).any()
 
     band = Band(low, (2 * x[index] + low + high) / 4, high)
-    window = _window(curve, index, band)
-    model = _model(curve, window, band, x[index])
+    model = _model(curve, index, band)
     grid, near = model.grid, (model.band.low, model.band.high)
     fits = model.curves(FITS)
     low, cf, high, threshold, q10 = np.median(_read(grid, fits, near), axis=1)
     if curve.noise_db > SMOOTH_NOISE_DB:
-        smooth_db = curve.smooth_db.copy()
-        smooth_db[window] = np.interp(x[window], grid, fits.mean(axis=0))
+        # Beyond the band the smoother follows a notch or a cut-off better than the model does.
+        fitted_db = np.interp(x, grid, fits.mean(axis=0))
+        smooth_db = np.where((x >= low) & (x <= high), fitted_db, curve.smooth_db)
         curve = replace(curve, smooth_db=smooth_db)
     elif x[index] in model.likely_cfs() and abs(curve.threshold_db[index] - threshold) < SAME_DB:
         cf, threshold = x[index], curve.threshold_db[index]
@@ -184,7 +183,7 @@ def tip(
 
     Pointed and rounded tips are fitted to the thresholds, and each counts as far as it is probable,
     so CF may lie between two measured frequencies. The bandwidth ends where each flank first climbs
-    10 dB above the tip. It is never extrapolated, nor read across empty or missing points that span
+    10 dB above the tip. It is never extrapolated, nor read across a run of lost points that spans
     over a quarter of it. With steps wider than that bandwidth, the status is "too coarse".
     """
     return fit_tip(clean(freq_khz, threshold_db), rng)[1]
