@@ -52,7 +52,7 @@ def analyse(
       `spont_per_s` and `spont_source`. Its `attrs` hold the reader's `files` and `notes`, and
       `where` the fits ran;
     - "papers": the same for the mean first spikes as measured, by the papers' procedure. Only this
-      table depends on `rule` and `closeness`;
+      table depends on `rule`, `closeness`, `n_resamples` and `seed`;
     - "points": a row per tone, from `evoked.measure`;
     - "excluded": each tone left out, with its `reason`;
     - "fibres": a row per fibre, from `selection.summarise`.

@@ -19,10 +19,11 @@ __all__ = ["measure", "to_fit"]
 
 _LEAST_EVIDENCE = 11.0  # spontaneous spikes alone cluster so well in under one tone of a hundred
 _SURE_EVIDENCE = 30.0  # and so well in under one of 10,000
-_FEW_SPONTANEOUS = 0.1  # a share of the first spikes that cannot pass for a response
+_FEW_SPONTANEOUS = 0.1  # spikes in a tone: too few to fill its failed trials
 _MOST_SPONTANEOUS = 0.35  # of the first spikes in a mean; beyond it correction magnifies noise
 _CORRECTION_ERROR = 1 / 3  # it knows nothing of refractoriness, jitter or the error of the rate
 _MODEL_ERROR = 0.03  # no model is trusted to give a latency better than this share of it
+_USUAL_TRIALS = 20  # behind a mean latency, where the table does not say
 _SELDOM = "evokes a spike in under half the trials"
 
 
@@ -40,13 +41,11 @@ def _from_trials(points: pd.DataFrame, trials: pd.DataFrame) -> tuple[pd.DataFra
     found["window_ms"] = trials.groupby("tone")["window_ms"].median()
     found = found.set_axis(tones.index).reindex(points.index)
     latest_ms = found["median_ms"] * np.exp(2 * found["log_sd"])
-    is_clear = found["evidence"] > _LEAST_EVIDENCE
-    is_clear |= found["spont_per_s"] * found["mean_ms"] / 1000 < _FEW_SPONTANEOUS
     most_evidence = found["evidence"].groupby(fibres_of(points)[0]).transform("max")
     reasons = [
         (~points["responsive"] & ~(most_evidence > _SURE_EVIDENCE), "no tone drives this fibre"),
         (np.minimum(found["probability"], points["response_probability"]) < 0.5, _SELDOM),
-        (~is_clear, "not distinct from spontaneous spikes"),
+        (found["evidence"] < _LEAST_EVIDENCE, "not distinct from spontaneous spikes"),
         (
             (latest_ms > found["window_ms"]) & (points["response_probability"] < 0.95),
             "response runs past the end of the trial",
@@ -137,7 +136,9 @@ def to_fit(points: pd.DataFrame) -> pd.DataFrame:
 
     Each tone's `fit_weight` is the inverse of its variance, and averages 1 in each fibre.
     """
-    sem = (points["evoked_sem_ms"] / points["evoked_ms"]).fillna(0)
+    # A mean with a share s of spontaneous spikes scatters by the root of s / 3 in each trial.
+    share = points["spont_per_s"].astype(float).fillna(0) * points["evoked_ms"] / 1000
+    sem = (points["evoked_sem_ms"] / points["evoked_ms"]).fillna(np.sqrt(share / 3 / _USUAL_TRIALS))
     weight = (1 / (sem**2 + _MODEL_ERROR**2)).where(points["used"])
     return points.assign(
         latency_ms=points["evoked_ms"].fillna(points["latency_ms"]),

@@ -18,15 +18,12 @@ import numpy as np
 import pandas as pd
 import scipy
 
-_ROUNDS = 8
+_ROUNDS = 16
 _QUANTILES = (0.25, 0.5, 0.7, 0.87, 1)  # of a tone's first spikes: where its search may start
-# A usual tone, one that fails and one with much more jitter: the SD's factor, p and the log prior.
-_KINDS = [(1, 0.99, 0), (1, 0.7, -3.5), (3, 0.99, -1)]
-_FIRST_SD = 0.15  # of log latency
+_FIRST_SD, _FIRST_P = 0.15, 0.99  # the SD is that of log latency
 _LEAST_SD = 0.01  # on a coarse clock, all of a tone's spikes can have one time
 _BORROWED_TRIALS = 8  # a few trials say little of a tone's jitter: its fibre's counts as so many
 _PRIOR_RESPONSES, _PRIOR_FAILURES = 10.0, 0.05  # a tone is presumed not to fail until it does
-_REFRACTORY_MS = 1.3  # the mean time that a spike costs a nerve fibre
 _GIVEN_SPIKES = 100  # the given rate counts as so many: it is trusted to 10%
 _STRAY_PER_MS = 1e-3  # even in a silent fibre, a spike far from all others is not the response
 
@@ -87,18 +84,13 @@ def _weigh(
     )
 
 
-def _start(trials: Trials, usual_sd: np.ndarray, per_ms: np.ndarray) -> np.ndarray:
-    """Each tone's likeliest centre, SD and p among a few: chance clusters make false maxima."""
+def _start(trials: Trials, sd: np.ndarray, p: np.ndarray, per_ms: np.ndarray) -> np.ndarray:
+    """Each tone's likeliest centre among a few: chance clusters make false maxima."""
     firsts = np.flatnonzero(trials.rank() == 0)
     last = np.maximum(np.bincount(trials.tone, trials.fired) - 1, 0)
-    tries, scores = [], []
-    for quantile in _QUANTILES:
-        centre = np.log(trials.time_ms[firsts + np.rint(quantile * last).astype(int)])
-        for widening, p, log_prior in _KINDS:
-            guess = centre, np.minimum(widening * usual_sd, 1), np.full(centre.size, p)
-            tries.append(guess)
-            scores.append(trials.total(_weigh(trials, *guess, per_ms).log_ratio) + log_prior)
-    return np.array(tries)[np.argmax(scores, axis=0), :, np.arange(firsts.size)].T
+    tries = np.log(trials.time_ms[firsts + np.rint(np.outer(_QUANTILES, last)).astype(int)])
+    scores = [trials.total(_weigh(trials, centre, sd, p, per_ms).log_ratio) for centre in tries]
+    return tries[np.argmax(scores, axis=0), np.arange(firsts.size)]
 
 
 def _usual_sd(
@@ -126,23 +118,21 @@ def fit(
     `tone` and `fibre` are numbers from 0. The rate is refined too, and may be unknown. The columns:
 
     - `mean_ms`, `median_ms` and `log_sd`: of the evoked spike's time;
-    - `log_sem`: the standard error of the mean, as a share of it;
+    - `log_sem`: the standard error of the mean, as a share of it. It errs high, by up to a half,
+      where most first spikes are spontaneous;
     - `probability`: that the tone evokes a spike;
-    - `evidence`: twice the log likelihood ratio against spontaneous firing alone;
-    - `spont_per_s`: the rate that was used.
+    - `evidence`: twice the log likelihood ratio against spontaneous firing alone.
     """
     fired = np.isfinite(first_ms)
     trials = _thinned(tone, np.where(fired, first_ms, window_ms), fired)
     total, n_trials = trials.total, trials.total(1)
-    # A fibre that has been silent for a while is not refractory, and fires above its mean rate.
-    given = np.fmax(spont_per_s / 1000, _STRAY_PER_MS)
-    per_ms = given = given / np.maximum(1 - given * _REFRACTORY_MS, 0.5)
+    per_ms = given = np.fmax(spont_per_s / 1000, _STRAY_PER_MS)
     n_given = np.where(np.isnan(spont_per_s), 0.1, _GIVEN_SPIKES)
     waited_ms = np.bincount(fibre, total(trials.time_ms))[fibre]
-    usual_sd = np.full(fibre.size, _FIRST_SD)
-    for number in range(2 * _ROUNDS):
-        if number % _ROUNDS == 0:  # the second start knows the fibre's jitter
-            centre, sd, p = _start(trials, usual_sd, per_ms)
+    sd = usual_sd = np.full(fibre.size, _FIRST_SD)
+    p = np.full(fibre.size, _FIRST_P)
+    centre = _start(trials, sd, p, per_ms)
+    for _ in range(_ROUNDS):
         z, hazard, later, seen, hidden, failed, _log_ratio = _weigh(trials, centre, sd, p, per_ms)
         n_seen = total(seen)
         # A spontaneous spike says only that the evoked one would have been later.
@@ -168,9 +158,8 @@ def fit(
             "median_ms": np.exp(centre),
             "log_sd": sd,
             # Where spontaneous spikes are many, some are also mistaken for evoked ones.
-            "log_sem": np.maximum(sd, usual_sd) / np.sqrt(n_seen) * n_trials / n_seen,
+            "log_sem": np.maximum(sd, usual_sd) * np.sqrt(n_trials) / n_seen,
             "probability": n_seen / (n_seen + total(failed * (1 - later))),
             "evidence": 2 * total(log_ratio),
-            "spont_per_s": 1000 * per_ms,
         }
     )

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.latency import estimate
-from analysis_lib.latency.fits import fitted, used_columns
+from analysis_lib.latency.fits import fitted, log_sets, used_columns
 from analysis_lib.latency.models import by_name
-from analysis_lib.latency.solver import Sets, best_of
+from analysis_lib.latency.solver import best_of
 from analysis_lib.latency.tables import fibres_of, keys_of
 
 
@@ -19,20 +18,18 @@ def closest_fits(points: pd.DataFrame, model: str) -> pd.DataFrame:
     fibre with no more tones than the model has parameters gets no numbers.
     """
     chosen = by_name(model)
-    used, columns = used_columns(points)
-    used = used & ((columns[1] > 0) | chosen.on_log_latency)
+    used, (_, rise, *_) = used_columns(points)
     owner, fibres = fibres_of(points)
-    index = np.flatnonzero(used)[np.argsort(owner[used], kind="stable")]
-    level, rise, duration, latency, probability = columns[:, index]
-    counts = np.bincount(owner[used], minlength=len(fibres))
+    counts = np.bincount(owner, used & ((rise > 0) | chosen.on_log_latency))
     found = pd.DataFrame(np.nan, fibres.index, [*chosen.names, "mean_square"])
-    if (good := np.flatnonzero(counts > len(chosen.names))).size:
-        weight = np.ones_like(latency) if chosen.on_log_latency else probability
-        sets = Sets(peak_pressure_pa(level), rise, duration, latency, weight, counts).take(good)
+    if (good := counts > len(chosen.names)).any():
+        sets, tones = log_sets(points, good, steps=chosen.on_log_latency)
+        if not chosen.on_log_latency:
+            sets = sets._replace(weight=used_columns(tones)[1][4])
         minima, _ = estimate.search(chosen, sets)
         theta = minima.theta[best_of(minima)]
         squares = sets.total(chosen.residuals(theta, sets)[0] ** 2) / sets.counts
-        found.iloc[good] = np.column_stack([*chosen.values(theta).values(), squares])
+        found.loc[good] = np.column_stack([*chosen.values(theta).values(), squares])
     return fibres.assign(model=model).join(found)
 
 

@@ -23,7 +23,7 @@ import pandas as pd
 import scipy
 
 from analysis_lib.errors import InputError
-from analysis_lib.latency import doubt, estimate, plausibility
+from analysis_lib.latency import estimate, intervals, plausibility
 from analysis_lib.latency.fits import fit, log_sets, used_columns
 from analysis_lib.latency.models import MODELS, by_name, on_logs
 from analysis_lib.latency.solver import Sets, best_of
@@ -118,9 +118,10 @@ def rank(points: pd.DataFrame) -> pd.DataFrame:
 
 
 def _analysed(points: pd.DataFrame, n_resamples: int, seed: int) -> pd.DataFrame:
-    fits = fit(points, n_resamples=n_resamples, seed=seed)
-    if "evoked_doubt_ms" in points:
-        fits = doubt.allowed_for(fits, points)
+    if "fit_weight" in points and "evoked_ms" in points:
+        fits = intervals.added(fit(points, n_resamples=0), points)
+    else:
+        fits = fit(points, n_resamples=n_resamples, seed=seed)
     fits = plausibility.checked(fits, points)
     ranks = rank(points).drop(columns=[*keys_of(points), "model"])
     any_fit = (fits["status"] == estimate.OK).to_numpy().reshape(-1, len(MODELS)).any(axis=1)
@@ -133,6 +134,7 @@ def analyse(points: pd.DataFrame, *, n_resamples: int = 200, seed: int = 0) -> p
     """`latency.fit` beside `rank`, with "ok" kept for fits that can be true.
 
     `points` comes from `evoked.to_fit`; or from `latency.measure`, for the papers' procedure.
+    Only that resamples the tones, and uses `n_resamples` and `seed`.
 
     A minimum latency under 0.5 ms or further above the shortest measured one than the scatter
     explains, an interval that ends at the search limit or is too wide, a threshold above a tone

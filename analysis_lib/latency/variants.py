@@ -7,10 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from analysis_lib import parameters
-from analysis_lib.acoustics import peak_pressure_pa
 from analysis_lib.errors import InputError
 from analysis_lib.latency import trigger
-from analysis_lib.latency.fits import fit_model, used_columns
+from analysis_lib.latency.fits import fit_model, log_sets, used_columns
 from analysis_lib.latency.models import (
     Acceleration,
     FreeExponent,
@@ -119,20 +118,18 @@ def exponent_given_pc(points: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
     """
     if not (fits["model"] == "leaky").any():
         raise InputError("fits must hold the leaky model, whose pc_pa is kept.")
-    used, columns = used_columns(points)
     owner, fibres = fibres_of(points)
     leaky = fibres.merge(fits[fits["model"] == "leaky"], on=keys_of(points), how="left")
-    index = np.flatnonzero(used)[np.argsort(owner[used], kind="stable")]
-    level, rise, duration, latency, _ = columns[:, index]
-    counts = np.bincount(owner[used], minlength=len(fibres))
-    good = np.flatnonzero((leaky["status"] == "ok") & (counts > 0))
-    sets = Sets(peak_pressure_pa(level), rise, duration, latency, np.ones(index.size), counts)
+    wanted = (leaky["status"] == "ok").to_numpy() & (
+        np.bincount(owner, used_columns(points)[0]) > 0
+    )
+    good, sets = np.flatnonzero(wanted), log_sets(points, wanted, steps=True)[0]
     model = _ExponentGivenPc()
     theta = model.theta(list(leaky.assign(q=1.0)[list(model.names)].to_numpy(dtype=float)[good].T))
     q = np.full(len(fibres), np.nan)
     for first in range(0, good.size, 16):  # the grid makes each point large
         part = theta[first : first + 16]
-        own = sets.take(good[first : first + 16])
+        own = sets.take(first + np.arange(len(part)))
         minima, _ = minimise(
             model.residuals, own, model.bounded(np.arange(len(part)), part), tolerance=1e-7
         )

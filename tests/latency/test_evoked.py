@@ -9,8 +9,8 @@ from pandas.testing import assert_frame_equal
 from scipy import optimize, stats
 
 from analysis_lib import latency
-from analysis_lib.latency import doubt, evoked, race, selection
-from tests.recovery.first_spike_latency import Fibre
+from analysis_lib.latency import evoked, intervals, race, selection
+from tests.recovery.first_spike_latency import FIVE_TONES, Fibre
 
 JITTERS = {  # each with a mean of 1
     "Gaussian": lambda rng, n: rng.normal(1, 0.1, n),
@@ -30,8 +30,8 @@ def one_tone(first_ms, spont_per_s, window_ms=110.0):
     return race.fit(tone, first_ms, windows, tone[:1], np.array([spont_per_s], float)).iloc[0]
 
 
-def analysed(table, n_resamples=0):
-    return selection.analyse(evoked.to_fit(evoked.measure(table)), n_resamples=n_resamples)
+def analysed(table):
+    return selection.analyse(evoked.to_fit(evoked.measure(table)))
 
 
 @settings(max_examples=25)
@@ -73,10 +73,10 @@ def test_trials_that_end_before_their_spike_count_as_late():
     assert one_tone(first_ms, 0, 70.0).mean_ms == pytest.approx(50 * np.exp(0.02), rel=0.015)
 
 
-def test_an_unknown_rate_is_found_from_the_first_spikes():
+def test_the_first_spikes_make_up_for_an_unknown_rate():
     rng = np.random.default_rng(0)
     found = one_tone(first_spikes(rng.normal(8, 0.5, 2000), 60, rng), np.nan)
-    assert (found.mean_ms, found.spont_per_s) == pytest.approx((8, 60), rel=0.08)
+    assert found.mean_ms == pytest.approx(8, rel=0.01)
 
 
 def test_tones_that_evoke_nothing_are_not_used():
@@ -100,8 +100,8 @@ def test_the_true_model_is_seldom_called_worse_at_a_high_rate(model):
 
 def test_a_fibre_does_not_depend_on_its_neighbours():
     spikes = Fibre(spont_per_s=40).data(np.random.default_rng(0), 3)
-    alone = analysed(spikes[spikes.fibre == "f0002"], 20)
-    assert_frame_equal(analysed(spikes, 20)[10:].reset_index(drop=True), alone, check_exact=True)
+    alone = analysed(spikes[spikes.fibre == "f0002"])
+    assert_frame_equal(analysed(spikes)[10:].reset_index(drop=True), alone, check_exact=True)
 
 
 def test_a_table_of_means_is_corrected_for_a_race_with_poisson_spikes():
@@ -117,9 +117,12 @@ def test_a_table_of_means_is_corrected_for_a_race_with_poisson_spikes():
     [
         (Fibre(table="bare means"), "ok"),
         (Fibre(spont_per_s=10, table="means"), "ok"),
-        (Fibre(spont_per_s=80, table="means"), doubt.BIASED),
-        (Fibre(spont_per_s=10, failures=True, table="means"), doubt.BIASED),
-        (Fibre(spont_per_s=60, levels_db=(50, 60, 70, 80, 90), table="bare means"), doubt.BIASED),
+        (Fibre(spont_per_s=80, table="means"), intervals.BIASED),
+        (Fibre(spont_per_s=10, failures=True, table="means"), intervals.BIASED),
+        (
+            Fibre(spont_per_s=60, levels_db=(50, 60, 70, 80, 90), table="bare means"),
+            intervals.BIASED,
+        ),
     ],
 )
 def test_a_table_of_means_is_ok_only_where_its_bias_is_small(fibre, status):
@@ -128,16 +131,37 @@ def test_a_table_of_means_is_ok_only_where_its_bias_is_small(fibre, status):
     assert rows.t0_pa_ms.isna().equals(rows.status != "ok")
 
 
-def test_the_doubt_in_an_interval_is_the_shift_that_a_refit_finds():
-    table = Fibre(table="bare means").data(np.random.default_rng(0), 1).assign(spont_per_s=0)
-    points = evoked.to_fit(evoked.measure(table))
-    fits = latency.fit(points, "integration", n_resamples=20)
-    change_ms = 0.0005 * points.latency_ms**2
-    moved = latency.fit(points.assign(latency_ms=points.latency_ms + change_ms), "integration")
-    without, with_doubt = (
-        np.log(doubt.allowed_for(fits, points.assign(evoked_doubt_ms=ms)).t0_pa_ms_high).item()
-        - np.log(fits.t0_pa_ms.item())
-        for ms in (0.0, change_ms)
-    )
-    shift = np.log(moved.t0_pa_ms / fits.t0_pa_ms).item()
-    assert np.sqrt(with_doubt**2 - without**2) == pytest.approx(1.96 * shift, rel=0.05)
+def test_an_interval_reaches_as_far_as_the_doubt_moves_a_refit():
+    tones = pd.DataFrame({"level_db": np.arange(20.0, 100, 10), "rise_ms": 3, "duration_ms": 100})
+    exact_ms = latency.predict("integration", *tones.T.to_numpy(), lmin_ms=2, t0_pa_ms=2e-3)
+    table = tones.assign(fibre="a", latency_ms=exact_ms, spont_per_s=0)
+    points, change_ms = evoked.to_fit(evoked.measure(table)), 0.0005 * exact_ms**2
+    fits = latency.fit(points, "integration", n_resamples=0)
+    moved = latency.fit(points.assign(latency_ms=exact_ms + change_ms), "integration")
+    high = intervals.added(fits, points.assign(evoked_doubt_ms=change_ms)).t0_pa_ms_high.item()
+    assert np.log(high / 2e-3) == pytest.approx(np.log(moved.t0_pa_ms.item() / 2e-3), rel=0.05)
+
+
+def test_an_interval_is_that_of_refits_without_each_tone():
+    table = Fibre(table="means").data(np.random.default_rng(0), 1)
+    points = evoked.to_fit(evoked.measure(table)).query("used")
+    row = analysed(table).query("model == 'integration'").iloc[0]
+    others = pd.concat(points.drop(tone).assign(fibre=tone) for tone in points.index)
+    moves = np.log(latency.fit(others, "integration", n_resamples=0).t0_pa_ms / row.t0_pa_ms)
+    margin = stats.t.ppf(0.975, len(points) - 2) * np.linalg.norm(moves)
+    assert np.log(row.t0_pa_ms_high / row.t0_pa_ms) == pytest.approx(margin, rel=0.05)
+
+
+def test_few_tones_give_intervals_that_hold_and_are_not_far_wider_than_the_errors():
+    rows = analysed(FIVE_TONES.data(np.random.default_rng(0), 100)).query("model == 'integration'")
+    assert ((rows.t0_pa_ms_low < 2e-3) & (rows.t0_pa_ms_high > 2e-3)).mean() >= 0.9
+    assert (rows.t0_pa_ms_high - rows.t0_pa_ms_low).median() < 3 * 3.92 * rows.t0_pa_ms.std()
+
+
+@pytest.mark.parametrize("spont_per_s", [0, 60])
+def test_a_tones_standard_error_is_near_the_scatter_of_its_estimates(spont_per_s):
+    rng, tone = np.random.default_rng(0), np.repeat(np.arange(400), 50)
+    first_ms = first_spikes(rng.normal(15, 1.5, tone.size), spont_per_s, rng)
+    rates = np.full(400, spont_per_s, float)
+    found = race.fit(tone, first_ms, np.full(tone.size, 110.0), np.zeros(400, int), rates)
+    assert 0.9 < found.log_sem.median() / np.log(found.mean_ms).std() < 1.5

@@ -34,6 +34,7 @@ class Fibre:
     rises_ms: tuple = (1.7, 4.2, 17, 42)
     duration_ms: float = 100
     lmin_ms: float = 2
+    locked_ms: float = 0  # the period of a low tone, to whose cycles the spikes keep
     failures: bool = False  # whatever the latency: 5% of trials, and more near threshold
     recovery_ms: float = 0.6  # the mean, after a dead time of 0.75 ms
     lost: bool = False  # whether refractoriness removes the evoked spike, or else delays it
@@ -62,11 +63,16 @@ class Fibre:
         factor = np.ones(n)
         if self.jitter == "noisy threshold":
             factor = rng.lognormal(0, 0.25, n)
-        elif self.jitter == "four events":
-            factor = rng.gamma(4, 1 / 4, n)
+        elif self.jitter == "mean threshold":
+            factor = rng.lognormal(-(0.25**2) / 2, 0.25, n)
+        elif events := {"one event": 1, "four events": 4}.get(self.jitter):
+            factor = rng.gamma(events, 1 / events, n)
         time = self.trigger_ms(level_db, rise_ms, factor)
         comes = np.isfinite(time)
         latency = self.lmin_ms + np.where(comes, time, 0)
+        if self.locked_ms:
+            phase_ms = rng.uniform(0, self.locked_ms)  # it changes with the level
+            latency = np.round((latency - phase_ms) / self.locked_ms) * self.locked_ms + phase_ms
         if self.jitter == "Gaussian":
             latency += rng.normal(0, 0.1 + 0.05 * latency)
         elif self.jitter == "log-normal":
@@ -135,6 +141,7 @@ class Fibre:
 
 
 FINE, COARSE = tuple(range(10, 91, 5)), (20, 40, 60, 80)
+FIVE_TONES = Fibre(jitter="Gaussian", levels_db=(15, 30, 50, 70, 90), rises_ms=(3,))
 CONDITIONS = [
     Condition("0/s, noisy threshold", Fibre()),
     Condition("5/s, gamma jitter", Fibre(spont_per_s=5, jitter="gamma")),
@@ -160,12 +167,22 @@ CONDITIONS = [
         "40/s, one rise time, 5 dB steps",
         Fibre(spont_per_s=40, jitter="log-normal", levels_db=FINE, rises_ms=(2.5,)),
     ),
+    Condition("60/s, T0 is the mean threshold", Fibre(spont_per_s=60, jitter="mean threshold")),
+    Condition("10/s, one random event", Fibre(spont_per_s=10, jitter="one event")),
+    Condition("40/s, locked to 1 kHz", Fibre(spont_per_s=40, locked_ms=1)),
+    Condition("40/s, one rise time", Fibre(spont_per_s=40, rises_ms=(3,))),
+    Condition("0/s, five tones", FIVE_TONES),
     Condition("leak, 0/s", Fibre("leaky", jitter="log-normal")),
     Condition("leak, 20/s", Fibre("leaky", 20, n_trials=30, levels_db=FINE[:11]), quick=True),
     Condition("energy, 60/s", Fibre("free_exponent", 60, "gamma")),
     Condition("fixed pressure, 30/s", Fibre("pressure", 30)),
     Condition("acceleration, 30/s", Fibre("acceleration", 30, "Gaussian")),
     Condition("means, 0/s, rate not given", Fibre(table="bare means")),
+    Condition(
+        "means, 0/s, rate not given, one rise time", Fibre(table="bare means", rises_ms=(3,))
+    ),
+    Condition("means, 0/s, noisy threshold", Fibre(table="means")),
+    Condition("means, 30/s", Fibre(spont_per_s=30, jitter="gamma", table="means")),
     Condition("means, 5/s", Fibre(spont_per_s=5, jitter="gamma", table="means")),
     Condition("means, 60/s", Fibre(spont_per_s=60, table="means"), usable=False),
     Condition(

@@ -1,4 +1,8 @@
-"""Errors that resampling the tones cannot see: those that all tones share, and a lone tone's."""
+"""The 95% intervals of fits to evoked latencies.
+
+They come from leaving out one tone at a time (the jackknife). Drawing tones with replacement, as
+`fits.fit` does, gives intervals several times too wide where the tones are few.
+"""
 
 import numpy as np
 import pandas as pd
@@ -11,6 +15,7 @@ from analysis_lib.latency.solver import Sets
 
 BIASED = "spontaneous spikes may bias the means"
 _LARGEST_SHIFT = 0.1
+_MANY = 1000  # degrees of freedom: the single trials have plenty
 
 
 class _Linearised:
@@ -27,11 +32,18 @@ class _Linearised:
     def shift(self, change: np.ndarray) -> np.ndarray:
         return self.sets.total(self.influence * change[:, None])
 
-    def jackknife_margin(self) -> np.ndarray:
-        """At 95%, from leaving out each tone. A fit bends to a lone tone, and hides its error."""
-        moves = self.influence * (self.residual / np.maximum(1 - self.leverage, 0.1))[:, None]
-        factor = scipy.special.stdtrit(self.spare, 0.975)
-        return factor[:, None] * np.sqrt(self.sets.total(moves**2))
+    def margin(self, sem: np.ndarray, bias: np.ndarray) -> np.ndarray:
+        """Half a 95% interval. Beyond a possible `bias`, only chance on that side need be covered.
+
+        A few tones can agree by luck, so their own standard errors, `sem`, set a floor.
+        """
+        left_out = self.residual / np.maximum(1 - self.leverage, 0.1)
+        margins = []
+        for errors, freedom in [(left_out, self.spare[:, None]), (sem, _MANY)]:
+            error = np.sqrt(self.sets.total((self.influence * errors[:, None]) ** 2))
+            one_side, both = (scipy.special.stdtrit(freedom, p) for p in (0.95, 0.975))
+            margins += [both * error, np.abs(bias) + one_side * error]
+        return np.max(margins, axis=0)
 
     def suggested(self, change: np.ndarray) -> np.ndarray:
         """The multiple of `change` that would improve the fit most, plus its standard error."""
@@ -56,8 +68,8 @@ def _doubt(fit: _Linearised, tones: pd.DataFrame) -> np.ndarray:
     )
 
 
-def allowed_for(fits: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
-    """`fits`, with intervals no narrower than the jackknife's, and widened by `evoked_doubt_ms`.
+def added(fits: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """`fits`, with the jackknife's intervals, which also allow for `evoked_doubt_ms`.
 
     A fit to a table of means is refused if that moves a threshold, q or the delay by over 10%.
     """
@@ -68,13 +80,13 @@ def allowed_for(fits: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
             continue
         sets, tones = log_sets(points, is_ok, steps=name != "acceleration")
         rows = rows[is_ok]
-        low, theta, high = model.interval(rows)
+        theta = model.interval(rows)[1]
         fit = _Linearised(model, theta, sets)
-        shift, least = fit.shift(_doubt(fit, tones)), fit.jackknife_margin()
+        shift = fit.shift(_doubt(fit, tones))
+        margin = fit.margin(tones["evoked_sem_ms"].fillna(0).to_numpy() / sets.latency_ms, shift)
         limits = model.bounded(np.arange(len(rows)), theta)
-        for end, sign, margin in [("_low", -1, theta - low), ("_high", 1, high - theta)]:
-            wider = theta + sign * np.hypot(np.maximum(margin, least), 1.96 * shift)
-            for parameter, x in model.values(np.clip(wider, limits.low, limits.high)).items():
+        for end, reach in [("_low", theta - margin), ("_high", theta + margin)]:
+            for parameter, x in model.values(np.clip(reach, limits.low, limits.high)).items():
                 fits.loc[rows.index, parameter + end] = x
 
         moved = shift[:, 2] / theta[:, 2] if "q" in model.names else shift[:, 1]
