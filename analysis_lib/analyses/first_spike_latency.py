@@ -87,7 +87,8 @@ def analyse(
         papers = parallel.by_fibre(selection.analyse, as_measured, **options)
 
     keys, fibres = keys_of(points), selection.summarise(points)
-    results = results.merge(fibres[[*keys, "spont_per_s", "spont_source"]], on=keys)
+    rates = fibres[[*keys, "spont_per_s", "spont_source"]]
+    results, papers = results.merge(rates, on=keys), papers.merge(rates, on=keys)
     notes = [*read.attrs.get("notes", []), *spike_files.ends_note(ends)]
     results.attrs = {**read.attrs, "notes": notes, "where": where}
     excluded = points[~points["used"]].rename(columns={"excluded": "reason"})

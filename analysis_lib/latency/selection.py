@@ -9,10 +9,10 @@ errors of its logarithm. So the ranking refits every model to the same tones by 
 >>> ranks = selection.rank(evoked.to_fit(points.query("fibre == 'sim-medium'")))
 >>> print(ranks[["model", "delta_bic", "verdict"]].round())
            model  delta_bic verdict
-0   acceleration      165.0   worse
-1       pressure      177.0   worse
-2    integration      120.0   worse
-3  free_exponent       69.0   worse
+0   acceleration      166.0   worse
+1       pressure      179.0   worse
+2    integration      121.0   worse
+3  free_exponent       72.0   worse
 4          leaky        0.0    best
 """
 

@@ -17,6 +17,7 @@ def test_the_papers_table_is_that_of_the_papers_procedure():
     good = results.status == "ok"
     assert good[results.model.isin(["integration", "free_exponent", "leaky"])].all()
     pd.testing.assert_frame_equal(results.loc[good, list(bare)], bare[good])
+    assert list(results) == list(tables["results"])
     assert len(tables["results"].attrs["files"]) == 1
 
 

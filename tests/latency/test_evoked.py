@@ -131,6 +131,14 @@ def test_a_table_of_means_is_ok_only_where_its_bias_is_small(fibre, status):
     assert rows.t0_pa_ms.isna().equals(rows.status != "ok")
 
 
+def test_means_with_many_spontaneous_spikes_count_for_less():
+    table = Fibre(spont_per_s=30, table="means").data(np.random.default_rng(0), 1)
+    weights = (
+        evoked.to_fit(evoked.measure(table)).query("used").sort_values("latency_ms").fit_weight
+    )
+    assert weights.is_monotonic_decreasing and weights.iloc[0] > 2 * weights.iloc[-1]
+
+
 def test_an_interval_reaches_as_far_as_the_doubt_moves_a_refit():
     tones = pd.DataFrame({"level_db": np.arange(20.0, 100, 10), "rise_ms": 3, "duration_ms": 100})
     exact_ms = latency.predict("integration", *tones.T.to_numpy(), lmin_ms=2, t0_pa_ms=2e-3)
