@@ -52,7 +52,7 @@ def analyse(
       `spont_per_s` and `spont_source`. Its `attrs` hold the reader's `files` and `notes`, and
       `where` the fits ran;
     - "papers": the same for the mean first spikes as measured, by the papers' procedure. Only this
-      table depends on `rule` and `closeness`;
+      table depends on `rule`, `closeness`, `n_resamples` and `seed`;
     - "points": a row per tone, from `evoked.measure`;
     - "excluded": each tone left out, with its `reason`;
     - "fibres": a row per fibre, from `selection.summarise`.
@@ -87,7 +87,8 @@ def analyse(
         papers = parallel.by_fibre(selection.analyse, as_measured, **options)
 
     keys, fibres = keys_of(points), selection.summarise(points)
-    results = results.merge(fibres[[*keys, "spont_per_s", "spont_source"]], on=keys)
+    rates = fibres[[*keys, "spont_per_s", "spont_source"]]
+    results, papers = results.merge(rates, on=keys), papers.merge(rates, on=keys)
     notes = [*read.attrs.get("notes", []), *spike_files.ends_note(ends)]
     results.attrs = {**read.attrs, "notes": notes, "where": where}
     excluded = points[~points["used"]].rename(columns={"excluded": "reason"})
