@@ -140,8 +140,8 @@ def _first_spike_latency(tables: Tables, s: Settings) -> list[str]:
         "model of Heil and Irvine (1997) and the fixed-pressure, integration, free-exponent and "
         "leaky models of Heil and Neubauer (2001), assuming cosine-squared rises. The models were "
         "compared by their Bayesian information criterion.",
-        f"Each fibre's 95% intervals came from {s['n_resamples']} resamples of the tones, "
-        "widened for errors that all tones share." * bool(s["n_resamples"]),
+        "Each fibre's 95% intervals came from a jackknife over the tones, extended for a bias "
+        "that all tones might share.",
         _statuses(tables["results"], "fit"),
     ]
 
