@@ -78,6 +78,19 @@ def misses(scores):
     return pd.DataFrame(missed).apply(lambda row: " ".join(row.index[row]), axis=1)
 
 
+def summary(scores):
+    """One measure over all conditions: how many meet the goals, and then the median condition's
+    figures with the worst in brackets, among those that a scientist would use."""
+    usable, unit = scores[scores.usable], scores.unit.iloc[0].replace("dB", " dB")
+    worst_bias = max(usable.bias.dropna(), key=abs)
+    return [
+        f"{misses(scores).eq('').sum()} of {len(scores)}",
+        f"{usable.bias.median():+.1f}{unit} ({worst_bias:+.1f})".replace("-", "−"),
+        *(f"{x.median():.0%} ({100 * x.min():.0f})" for x in (usable.coverage, usable.ok)),
+        f"{usable.width.median():.0f}{unit} ({usable.width.max():.0f})",
+    ]
+
+
 def fewest(n, share):
     """The count out of `n` that a true `share` falls short of once in a thousand runs."""
     return binom.ppf(0.001, n, share)
