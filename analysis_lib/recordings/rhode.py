@@ -8,6 +8,12 @@ unplayed if it is one of a row of empty tones that spontaneous firing should hav
 is louder than the last tone with spikes and that one drove the unit. In a unit without
 spontaneous spikes, an unplayed soft tone cannot be told from one that had no effect.
 
+Frequencies are given as the files state them, and in twelve units those are too low. The spikes
+lock to tones that lie above the stated ones by a constant, so the stored start of the grid is
+wrong: by 0.03 kHz in 91016U50; 0.1 to 0.2 kHz in 88299U11, U24, U35, U42, 91016U39 and U54; and 0.3
+to 0.4 kHz in 88299U10, U27, U41, 91016U56 and U74. Their CF and Q10, ours and the authors', are
+then too low by up to 5%. Thirteen units lock as stated, and the rest too weakly to tell.
+
 Of a unit's runs, the first is used that has spikes at half its frequencies, or else the fullest.
 """
 
