@@ -85,53 +85,43 @@ def _from_bins(rows: pd.DataFrame, bins: int) -> xr.DataArray:
     return coarsen(histogram, bins) if phase.size >= 2 * bins else histogram
 
 
-def locking_p(curve: xr.DataArray) -> float:
-    """The chance of so large a fundamental from a flat histogram.
-
-    Rayleigh's test where counts are known. Otherwise an F test of the deviance that the exponential
-    removes against the deviance that it leaves: the harmonics of a sharp peak are not noise.
-    """
-    rate = curve.to_numpy()
-    count, strength = (rate * curve.exposure_s.to_numpy()).sum(), vector_strength(curve)
-    if np.isfinite(count):
-        return float(np.exp(-count * strength**2))
-    fit = fit_exponential(curve)
-    if fit.status != "ok" or np.ptp(rate) <= 1e-9 * rate.mean():
-        return 1.0
-    flat, left = (
-        special.kl_div(rate, fitted).sum()
-        for fitted in (rate.mean(), fit.rate_per_s(curve.pressure_pa.to_numpy()))
-    )
-    # With two degrees of freedom on top, the F distribution's tail is a power.
-    chance = float(np.clip(left / flat, 0, 1) ** ((rate.size - 3) / 2))
-    if rate.all():
-        return chance
-    # A handful of spikes fools the F test. Beside empty bins, the lowest bin holds about one.
-    return max(chance, float(np.exp(-rate.sum() / rate[rate > 0].min() * strength**2)))
+def _scatter(counts: np.ndarray, fitted: np.ndarray, harmonic: int) -> tuple[float, float]:
+    """A bin's variance over its mean, and its degrees of freedom, from above that harmonic."""
+    variance = np.maximum(fitted, 0.01 * counts.mean())  # a stray spike must not set the scatter
+    power = np.abs(np.fft.fft((counts - fitted) / np.sqrt(variance))[harmonic + 1 : -harmonic]) ** 2
+    n_bins = np.sum(fitted / variance)
+    return max(power.mean() / n_bins, 1e-9 * counts.sum()), n_bins * power.size / counts.size
 
 
 def _binned(curve: xr.DataArray) -> Steady:
     """A curve that is known only by its bins, which are taken to be of the steady response."""
-    rate, exposure_s = curve.to_numpy(), curve.exposure_s.to_numpy()
     if "status" in curve.attrs:
         return Steady(curve.attrs["status"])
     if np.isnan(curve.level_db.item()):
         return Steady("silent trials")
+    rate, exposure_s = curve.to_numpy(), curve.exposure_s.to_numpy()
     fit, known = fit_exponential(curve), np.isfinite(exposure_s).all()
+    if fit.status != "ok" and not (known and rate.any()):
+        return Steady(fit.status)
+    fitted = fit.rate_per_s(curve.pressure_pa.to_numpy())
+    counts, fitted = np.array([rate, fitted]) * (exposure_s if known else 1)
+    needed = -np.log(LOCKING_P)
+    if not known:  # Rayleigh's test becomes an F test
+        scatter, dof = _scatter(counts, fitted, 1)
+        # A handful of spikes fools it. Beside empty bins, the lowest bin holds about one.
+        one_spike = 0 if rate.all() else rate[rate > 0].min()
+        needed = max(scatter * special.fdtri(2, dof, 1 - LOCKING_P), needed * one_spike)
     # Aligning a flat histogram with its own noise would always give a positive α.
-    if rate.any() and (known or fit.status == "ok") and locking_p(curve) >= LOCKING_P:
+    if counts.sum() * vector_strength(curve) ** 2 <= needed:
         return Steady("no phase locking")
     if fit.status != "ok":
         return Steady(fit.status)
-    # The bins count as so many independent spikes as would scatter about the fit as they do.
-    counts = rate * (exposure_s if known else 1)
-    fitted = fit.rate_per_s(curve.pressure_pa.to_numpy()) * (exposure_s if known else 1)
-    dof = rate.size - 3
-    scatter = np.sum((counts - fitted) ** 2 / np.maximum(fitted, 0.01 * counts.mean())) / dof
-    scatter *= (special.stdtrit(dof, 0.975) / special.ndtri(0.975)) ** 2
-    scatter = max(scatter, 1 if known else 1e-9 * counts.sum())
-    least = np.sqrt(-np.log(LOCKING_P) * counts.sum() * (1 if known else scatter))
-    cycles = curve.phase_cycles.to_numpy()
+    # The bins count as so many independent spikes as would scatter as they do. The low harmonics
+    # hold the curve's own shape, and are no noise, but few bins have no others.
+    scatter, dof = _scatter(counts, fitted, 4 if rate.size >= 16 else 1)
+    student = (special.stdtrit(dof, 0.975) / special.ndtri(0.975)) ** 2
+    scatter = max(scatter, 1) if known else scatter * student
+    cycles, least = curve.phase_cycles.to_numpy(), np.sqrt(needed * counts.sum())
     phases = depth.Phases(cycles, counts / scatter, rate.mean(), 1 / rate.size, least / scatter)
     return Steady("ok", phases)
 
@@ -151,7 +141,7 @@ def _row(
         found["bend"] = line.bend, *line.bend_interval
     elif phases:
         found = depth.estimate(phases, float(peak_pressure_pa(condition.level_db)))
-        status = status if "bend" in found else "too few points"
+        status = status if "alpha_per_pa" in found else "too few points"
     row: dict[str, Any] = condition._asdict()
     row |= {"n_spikes": rate @ curve.exposure_s.to_numpy(), "mean_rate_per_s": rate.mean()}
     for name in MEASURES:

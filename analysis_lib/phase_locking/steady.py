@@ -6,7 +6,6 @@ those weights, is nearly full. So few spikes give a cautious window, and many an
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -20,15 +19,9 @@ _FLOORS = np.geomspace(0.01, 10, 16)  # the rate without the tone, over what the
 _PEAKS, _DECAYS_MS = np.geomspace(0.1, 6, 14), np.geomspace(2, 20, 5)  # of the onset peak
 
 
-class _Envelopes(NamedTuple):
-    edges_ms: np.ndarray
-    height: np.ndarray  # for each envelope and time bin
-    slot: np.ndarray  # the same, as a place in a flat table of envelopes by `_HEIGHTS`
-    log_prior: np.ndarray
-
-
 @lru_cache(maxsize=32)
-def _envelopes(duration_ms: float, rise_ms: float | None, end_ms: float) -> _Envelopes:
+def _envelopes(duration_ms: float, rise_ms: float | None, end_ms: float) -> tuple[np.ndarray, ...]:
+    """Time bins, each envelope's height in each, and its slot among envelopes by `_HEIGHTS`."""
     ramps_ms = RAMPS_MS if rise_ms is None else np.maximum(rise_ms + RINGING_MS, 0.1)
     ramps_ms = ramps_ms[ramps_ms <= max(duration_ms / 2, ramps_ms[0])]
     near_ms = np.linspace(0, ramps_ms[-1] + LATENCIES_MS[-1], 41)  # the middle needs no bins
@@ -41,14 +34,13 @@ def _envelopes(duration_ms: float, rise_ms: float | None, end_ms: float) -> _Env
     risen = np.clip(np.minimum(heard_ms, duration_ms - heard_ms) / ramp_ms, 0, 1)
     height = np.sin(np.pi / 2 * risen) ** 2
     slot = np.rint(height * (_HEIGHTS.size - 1)) + _HEIGHTS.size * np.arange(len(height))[:, None]
-    return _Envelopes(edges_ms, height, slot.astype(int), -0.5 * (latency_ms[:, 0] / 7) ** 2)
+    return edges_ms, height, slot.astype(int)
 
 
-def _weights(log_likelihood: np.ndarray, log_prior: np.ndarray, log_none: float) -> np.ndarray:
+def _weights(log_likelihood: np.ndarray, log_none: float) -> np.ndarray:
     """The chance of each row, whatever the column. `log_none` is a rival as likely as all rows."""
     top = max(log_likelihood.max(), log_none)
-    prior = np.exp(log_prior)
-    chance = np.exp(np.maximum(log_likelihood - top, -200)).mean(axis=1) * prior / prior.sum()
+    chance = np.exp(np.maximum(log_likelihood - top, -200)).mean(axis=1) / len(log_likelihood)
     return chance / (chance.sum() + np.exp(log_none - top))
 
 
@@ -79,7 +71,7 @@ def plateau_ms(
     The locking and the rate must each have reached their plateau. Adaptation changes the rate and
     can hide a ramp there, but the phases of the spikes still show it.
     """
-    edges_ms, height, slot, log_prior = _envelopes(duration_ms, rise_ms, end_ms)
+    edges_ms, height, slot = _envelopes(duration_ms, rise_ms, end_ms)
     where = np.searchsorted(edges_ms[1:-1], times_ms, side="right")
     counts, locked = (np.bincount(where, x, edges_ms.size - 1) for x in (None, cosines))
     at_height = np.bincount(slot.ravel(), np.tile(counts, len(slot)), len(slot) * _HEIGHTS.size)
@@ -90,11 +82,10 @@ def plateau_ms(
     areas = (height @ _shares((edges_ms - peak_ms) * freq_khz, depth))[:, None] + _FLOORS
     of_times = at_height @ np.log(_HEIGHTS[:, None] + _FLOORS) - times_ms.size * np.log(areas)
     shortfall = np.maximum(
-        _weights(of_phases, log_prior, -np.inf) @ (1 - height),
-        _weights(of_times, log_prior, 0.0) @ (1 - height),  # a soft tone may not change the rate
+        _weights(of_phases, -np.inf) @ (1 - height),
+        _weights(of_times, 0.0) @ (1 - height),  # a soft tone may not change the rate
     )
-    # R0 lies a factor of exp(depth) below the peak, so deep locking magnifies its error.
-    steady = np.flatnonzero(shortfall * max(1, depth / 3) <= _tolerance(times_ms.size))
+    steady = np.flatnonzero(shortfall <= _tolerance(times_ms.size))
     return (edges_ms[steady[0]], edges_ms[steady[-1] + 1]) if steady.size else (0.0, 0.0)
 
 
@@ -106,7 +97,7 @@ def onset_cycles(counts: np.ndarray, period_ms: float) -> int:
     fading *= _DECAYS_MS[:, None] / period_ms  # now the mean of exp(−t/decay) in each bin
     excess = (_PEAKS[:, None, None] * fading).reshape(-1, widths.size)
     fits = np.log1p(excess) @ counted - counts.sum() * np.log1p(excess @ widths / counts.size)
-    expected = _weights(fits[:, None], np.zeros(fits.size), 0.0) @ excess
+    expected = _weights(fits[:, None], 0.0) @ excess
     left_in = np.cumsum((expected * widths)[::-1])[::-1] / (counts.size - firsts[:-1])
     enough = firsts[:-1][left_in <= _tolerance(counts.sum()) / 3]
     return int(enough.min(initial=counts.size // 3))

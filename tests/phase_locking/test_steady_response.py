@@ -12,7 +12,7 @@ from scipy import special, stats
 from analysis_lib import phase_locking as pl
 from analysis_lib.analyses.input_output_curves import analyse
 from analysis_lib.phase_locking import depth
-from tests.recovery.input_output_curves import PEAK_PA, Recording
+from tests.recovery.input_output_curves import PEAK_PA, Histogram, Recording
 
 POISSON = Recording(depth=2, dead_ms=0, recovery_ms=0, n_trials=1000)  # its α is 707/Pa
 
@@ -57,6 +57,11 @@ def test_a_rounded_frequency_is_corrected(stated_khz, duration_ms):
     assert "locked_khz" in " ".join(results.attrs["notes"])
 
 
+def test_a_phase_that_glides_on_the_ramps_is_not_taken_for_another_frequency():
+    spikes = table(9, glide_cycles=0.3, ramp_ms=10, latency_ms=5, duration_ms=50)
+    assert fitted(spikes).locked_khz.eq(0.6).sum() >= 8
+
+
 def test_a_loud_level_finds_the_frequency_for_a_soft_one():
     tone = {"freq_khz": 0.6135, "stated_khz": 0.6, "duration_ms": 1000, "n_trials": 10}
     soft, loud = table(20, depth=0.35, **tone), table(20, **tone).assign(level_db=55.0)
@@ -88,6 +93,17 @@ def test_a_drift_over_trials_is_corrected_if_steady_and_named_if_not():
 def test_a_clock_does_not_lower_alpha(freq_khz, clock_ms):
     spikes = table(freq_khz=freq_khz, clock_ms=clock_ms, spont=10, depth=4).round({"time_ms": 3})
     assert fitted(spikes).alpha_per_pa.item() * PEAK_PA == pytest.approx(4, rel=0.04)
+
+
+@pytest.mark.parametrize("exposure_stated", [True, False])
+@pytest.mark.parametrize(
+    "fibre", [{"depth": 5, "ceiling": 800, "n_trials": 1000}, {"spont": 0.5, "depth": 6}]
+)
+def test_a_histograms_interval_is_as_wide_as_its_estimates_scatter(fibre, exposure_stated):
+    histograms = Histogram(**fibre, exposure_stated=exposure_stated)
+    found = fitted(histograms.table(np.random.default_rng(0), 100))
+    width = (found.alpha_per_pa_high - found.alpha_per_pa_low).median()
+    assert 0.8 < width / (2 * 1.96 * found.alpha_per_pa.std()) < 1.7
 
 
 def estimated(cycles):

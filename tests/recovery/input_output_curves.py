@@ -27,6 +27,7 @@ class Recording:
     ceiling: float = np.inf  # at which the drive saturates
     compression: float = 1  # the power of the envelope that reaches the hair cell
     lift: float = 0  # the share of the drive that follows the envelope, and not the wave
+    glide_cycles: float = 0  # by which the phase at the full level leads that at a faint one
     onset_peak: float = 0  # above the adapted drive, as a multiple of it
     decay_ms: float = 5
     dead_ms: float = 0.6
@@ -36,6 +37,7 @@ class Recording:
     freq_khz: float = 0.6
     stated_khz: float | None = None
     slip_ms: float = 0  # of the clock, in each trial
+    jitter_ms: float = 0  # of each trial's recorded onset
     duration_ms: float = 100
     ramp_ms: float = 5
     linear_ramp: bool = False
@@ -57,19 +59,22 @@ class Recording:
         heard_ms = edges_ms[1:] - step_ms / 2 - self.latency_ms
         risen = np.clip(np.minimum(heard_ms, self.duration_ms - heard_ms) / self.ramp_ms, 0, 1)
         envelope = risen if self.linear_ramp else np.sin(np.pi / 2 * risen) ** 2
-        drive = self.drive(heard_ms * self.freq_khz + rng.uniform(), envelope)
+        cycles = heard_ms * self.freq_khz + self.glide_cycles * envelope + rng.uniform()
+        drive = self.drive(cycles, envelope)
         drive *= 1 + self.onset_peak * envelope * np.exp(-heard_ms.clip(0) / self.decay_ms)
         due = np.r_[0, drive.cumsum()] * step_ms / 1000
         gain = rng.lognormal(-(self.trial_sd**2) / 2, self.trial_sd, self.n_trials)
         trial, ready_ms = np.arange(self.n_trials), np.full(self.n_trials, edges_ms[0])
-        found = []
+        found, late_ms = [], self.slip_ms * trial
+        if self.jitter_ms:
+            late_ms = late_ms + rng.normal(0, self.jitter_ms, self.n_trials)
         while trial.size:
             target = np.interp(ready_ms, edges_ms, due) + rng.exponential(1 / gain[trial])
             trial, time_ms = (
                 trial[target < due[-1]],
                 np.interp(target, due, edges_ms)[target < due[-1]],
             )
-            found.append((trial, time_ms + self.slip_ms * trial))
+            found.append((trial, time_ms + late_ms[trial]))
             ready_ms = time_ms + self.dead_ms + rng.exponential(self.recovery_ms, trial.size)
         trial, time_ms = np.concatenate(found, axis=1)
         empty = np.setdiff1d(np.arange(self.n_trials), trial)
@@ -122,6 +127,27 @@ class Recording:
         return beside_truth(results, **truth | {"bend": span})
 
 
+@dataclass(frozen=True, kw_only=True)
+class Histogram(Recording):
+    """The same fibre's steady response, given only as a period histogram."""
+
+    bins: int = 32
+    exposure_stated: bool = True
+
+    def table(self, rng, n_fibres):
+        rate, exposure_s = (
+            self.steady_rate(960),
+            self.n_trials * self.duration_ms / 1000 / self.bins,
+        )
+        turned = [np.roll(rate, shift) for shift in rng.integers(rate.size, size=n_fibres)]
+        counts = rng.poisson(exposure_s * np.reshape(turned, (n_fibres, self.bins, -1)).mean(2))
+        fibre, bin_ = np.divmod(np.arange(counts.size), self.bins)
+        table = pd.DataFrame({"fibre": fibre, "phase_cycles": (bin_ + 0.5) / self.bins})
+        table = table.assign(rate_per_s=counts.ravel() / exposure_s, level_db=LEVEL_DB)
+        stated = {"exposure_s": exposure_s} if self.exposure_stated else {}
+        return table.assign(freq_khz=self.freq_khz, **stated)
+
+
 SHORT = {"duration_ms": 25, "ramp_ms": 2.5, "n_trials": 200}
 LOW_SPONT = {"spont": 2, "depth": 5}
 CONDITIONS = [
@@ -161,4 +187,19 @@ CONDITIONS = [
     Condition("1,024 Hz stated as 1,000", Recording(freq_khz=1.024, stated_khz=1), quick=True),
     Condition("a drift of a tenth of a cycle", Recording(freq_khz=0.601, stated_khz=0.6)),
     Condition("clock slips 10 µs a trial", Recording(slip_ms=0.01)),
+    Condition("onsets jitter by 30 µs, 1 kHz", Recording(jitter_ms=0.03, freq_khz=1, depth=2.5)),
+    Condition(
+        "the phase glides on 10 ms ramps",
+        Recording(glide_cycles=0.3, ramp_ms=10, duration_ms=50, depth=3, spont=20, n_trials=200),
+    ),
+    Condition(
+        "weak locking after a huge onset",
+        Recording(depth=0.6, onset_peak=100, decay_ms=1, ramp_ms=1, freq_khz=0.3, n_trials=100),
+    ),
+    Condition(
+        "about ten spikes", Recording(spont=2, depth=4, duration_ms=50, n_trials=10), usable=False
+    ),
+    Condition("histogram, saturated", Histogram(depth=5, ceiling=800, n_trials=1000)),
+    Condition("histogram without counts", Histogram(spont=0.5, depth=6, exposure_stated=False)),
+    Condition("8 bins at the limit of detection", Histogram(depth=0.35, bins=8), usable=False),
 ]
