@@ -149,7 +149,7 @@ def _first_spike_latency(tables: Tables, s: Settings) -> list[str]:
 def _input_output_curves(tables: Tables, s: Settings) -> list[str]:
     best, skipped = s["method"] == "poisson", f", leaving out the first {s['skip_ms']} ms"
     if "time_ms" not in tables["input"]:
-        folding = f"The period histograms were merged to at most {s['bins']} bins"
+        folding = f"Period histograms of {2 * s['bins']} bins or more were merged to {s['bins']}"
     elif best:
         folding = (
             "Spikes were taken from the whole cycles of the steady response, whose latency, ramps "
@@ -170,7 +170,7 @@ def _input_output_curves(tables: Tables, s: Settings) -> list[str]:
         "Following Horst et al. (2018), the tone was aligned with the response's fundamental, "
         "and the rate R at the pressure p was fitted with R = R0 exp(αp) by "
         f"{fit if best else 'a line through log rate'}. Responses were fitted only if they showed "
-        "phase locking (Rayleigh's test, p < 0.001).",
+        "phase locking (Rayleigh's test, or an F test where counts were unknown; p < 0.001).",
         _statuses(tables["results"], "histogram"),
     ]
 
