@@ -23,6 +23,8 @@ class Measures(NamedTuple):
     on_grid: bool = False  # the value is one of the levels tried
     doubted: tuple[str, ...] = ()  # starts of statuses whose numbers are shown but not compared
     status: str = "status"  # the column that holds those statuses
+    rejected: str = ""  # a query for the rows whose model does not describe the fibre
+    by_duration: bool = False  # the value depends on the table's `counted_ms`
 
 
 def _alike(values: pd.Series, step: float) -> pd.Series:
@@ -45,7 +47,11 @@ def _values(table: pd.DataFrame, spec: Measures, notes: list[str]) -> pd.DataFra
     wide = table[["fibre", *by, *columns]].astype({"fibre": str})
     wide[columns] = wide[columns].mask(table[spec.status].astype(str).str.startswith(spec.doubted))
     wide["censored"] = table[spec.status].astype(str).str.contains(spec.censored)
-    long = wide.melt(["fibre", *by, "censored"], columns, "measure")
+    if spec.rejected:
+        wide["rejected"] = table.eval(spec.rejected).astype(float)
+    if spec.by_duration:
+        wide["counted_ms"] = table["counted_ms"]
+    long = wide.melt([name for name in wide if name not in columns], columns, "measure")
     return long.assign(censored=long["censored"] & long["value"].isna())
 
 
@@ -90,7 +96,8 @@ def compared(
             values[name] = middle
     keys = ["measure", *by, "group", "animal", "fibre"]
     merged = values.groupby(keys, dropna=False, sort=False, observed=True)
-    rules = {"value": "mean", "censored": "all", "step": "mean"}
+    rules = {"value": "mean", "censored": "all"}
+    rules |= dict.fromkeys(("step", "rejected", "counted_ms"), "mean")
     values = merged.agg({k: rule for k, rule in rules.items() if k in values}).reset_index()
     values = _with_softer_levels(values, by) if "level_db" in by else values
     values["order"] = pd.factorize(values["measure"])[0]

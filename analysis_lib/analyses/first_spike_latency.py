@@ -17,13 +17,16 @@ __all__ = ["analyse"]
 
 _EXCLUDED = ["level_db", "rise_ms", "duration_ms", "latency_ms", "response_probability", "reason"]
 _UNDRIVEN = "no response|no usable latency"
+# A third parameter that adds nothing makes a model "worse" too, but by less than this.
+_REJECTED = "verdict == 'worse' and delta_bic > 10"
+_FITTED: dict[str, Any] = {"at_cf": True, "censored": _UNDRIVEN, "rejected": _REJECTED}
 
 
 @with_study(
     # T0 of the free exponent has another unit in each fibre.
-    Measures("t0_pa_ms", rows="model != 'free_exponent'", at_cf=True, censored=_UNDRIVEN),
+    Measures("t0_pa_ms", rows="model != 'free_exponent'", **_FITTED),
     Measures("spont_per_s", rows="model == 'integration'", at_cf=True),
-    Measures("lmin_ms q pc_pa sensitivity threshold_pa", at_cf=True, censored=_UNDRIVEN),
+    Measures("lmin_ms q pc_pa sensitivity threshold_pa", **_FITTED),
 )
 def analyse(
     source: readers.Source,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from analysis_lib import parallel, parameters, phase_locking, readers
@@ -24,7 +25,16 @@ def _spont(results: pd.DataFrame, table: pd.DataFrame, spont_per_s: object) -> p
     return given_rates(spont_per_s, results["fibre"]).fillna(results["fibre"].map(known))
 
 
-def _drift_notes(results: pd.DataFrame) -> list[str]:
+def _counted_ms(results: pd.DataFrame, table: pd.DataFrame) -> pd.Series:
+    """For each row of results: how long its tones were, as far as they were recorded."""
+    keys = ["fibre", "level_db", "freq_khz"]
+    ends = table.reindex(columns=["duration_ms", "recorded_ms"] if "time_ms" in table else [])
+    ends_ms = pd.Series(np.fmin.reduce(ends.to_numpy(float), axis=1, initial=np.nan), table.index)
+    means = ends_ms.groupby([table[key] for key in keys], observed=True).mean()
+    return results.join(means.rename("counted_ms"), on=keys)["counted_ms"]
+
+
+def _notes(results: pd.DataFrame) -> list[str]:
     notes = []
     moved = results[(results["locked_khz"] - results["freq_khz"]).abs() > 0]
     if len(moved):
@@ -39,12 +49,20 @@ def _drift_notes(results: pd.DataFrame) -> list[str]:
             f"In {n_turned} of the fibres the phase moves steadily from trial to trial, and was "
             "turned back. See drift_cycles_per_trial, and check the clock of the onsets."
         )
+    if len(early := results.dropna(subset="response_ends_ms")):
+        notes.append(
+            f"In {early['fibre'].nunique()} of the fibres the response ends well before the tone's "
+            "stated end, and was fitted until then. See response_ends_ms. If duration_ms is too "
+            "long, correct it: mean_rate_per_s and the paper's columns still rest on it."
+        )
     return notes
 
 
 @with_study(
-    Measures("alpha_per_pa r0_per_s vector_strength", at_cf=True, censored=_TOO_WEAK),
-    Measures("mean_rate_per_s", at_cf=True),
+    Measures("alpha_per_pa", at_cf=True, censored=_TOO_WEAK),
+    Measures("r0_per_s", at_cf=True, censored=f"{_TOO_WEAK}|^ok"),  # too few spikes for it
+    Measures("vector_strength steady_rate_per_s", at_cf=True, censored=_TOO_WEAK),
+    Measures("mean_rate_per_s", at_cf=True, by_duration=True),
     Measures("bend", at_cf=True, censored=_TOO_WEAK),
 )
 def analyse(
@@ -97,6 +115,7 @@ def analyse(
     with parallel.workers(jobs, scheduler) as where:
         results = parallel.by_fibre(phase_locking.fit_levels, table, method=method, **binning)
     results["spont_per_s"] = _spont(results, table, spont_per_s)
-    about["notes"] += _drift_notes(results)
+    results["counted_ms"] = _counted_ms(results, table)
+    about["notes"] += _notes(results)
     results.attrs = {**about, "binning": binning | {"steady": method == "poisson"}, "where": where}
     return {"results": results, "input": table}

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from analysis_lib import __version__
+from analysis_lib import __version__, groups
 from analysis_lib.analyses.comparisons import OWN_TONES
 
 Tables = Mapping[str, pd.DataFrame]
@@ -29,6 +29,7 @@ _REFERENCES = {
     f"auditory-nerve publications, version {__version__}.",
 }
 _NOT_METHODS = ("jobs", "scheduler", "corrections_path")
+_PAPERS_ONLY = {"first_spike_latency": ("rule", "closeness", "n_resamples", "seed")}
 _UNSET = ("None", "{}", "")
 _TICKS = ("x", "y", "yes", "true", "1", "exclude", "excluded")
 _PAIRED = ", paired where the groups shared two animals or more and half of the smaller group"
@@ -143,6 +144,8 @@ def _first_spike_latency(tables: Tables, s: Settings) -> list[str]:
         "Each fibre's 95% intervals came from a jackknife over the tones, extended for a bias "
         "that all tones might share.",
         _statuses(tables["results"], "fit"),
+        "For comparison with the papers only, the plain mean first spikes were also fitted by "
+        "their procedure (papers.csv).",
     ]
 
 
@@ -153,8 +156,7 @@ def _input_output_curves(tables: Tables, s: Settings) -> list[str]:
     elif best:
         folding = (
             "Spikes were taken from the whole cycles of the steady response, whose latency, ramps "
-            "and onset peak were estimated from the spikes, and a steady drift of their phase "
-            f"(p < 0.001) was removed{skipped * bool(s['skip_ms'])}"
+            f"and onset peak were estimated from the spikes{skipped * bool(s['skip_ms'])}"
         )
     else:
         folding = (
@@ -162,15 +164,35 @@ def _input_output_curves(tables: Tables, s: Settings) -> list[str]:
             f"folded into {s['bins']} bins{skipped * bool(s['skip_ms'])}"
         )
     fit = (
-        "the von Mises likelihood of the phases (posterior median and 95% interval under "
-        "Jeffreys's prior, allowing for the test of locking)"
+        "the Poisson likelihood of the spikes, which gives their phases a von Mises distribution "
+        "(posterior median and 95% interval under Jeffreys's prior, allowing for the test of "
+        "locking)"
     )
+    results = tables["results"]
+    no_r0 = int((results["alpha_per_pa"].notna() & results["r0_per_s"].isna()).sum())
+    mended = {
+        "the spikes followed another frequency than the stated one, and were folded at that": (
+            (results["locked_khz"] - results["freq_khz"]).abs() > 0
+        ),
+        "a steady drift of the phase from trial to trial (p < 0.001) was removed": (
+            results["drift_cycles_per_trial"].abs() > 0
+        ),
+        "the response ended before the tone's stated end, and was fitted until then": (
+            results["response_ends_ms"].notna()
+        ),
+    }
     return [
         f"{folding}.",
+        *(
+            f"In {_count(results['fibre'][rows].nunique(), 'fibre')}, {what}."
+            for what, rows in mended.items()
+            if rows.any()
+        ),
         "Following Horst et al. (2018), the tone was aligned with the response's fundamental, "
         "and the rate R at the pressure p was fitted with R = R0 exp(αp) by "
         f"{fit if best else 'a line through log rate'}. Responses were fitted only if they showed "
         "phase locking (Rayleigh's test, or an F test where counts were unknown; p < 0.001).",
+        f"R0 was left out of {_count(no_r0, 'fit')} with under 30 spikes." * bool(no_r0),
         _statuses(tables["results"], "histogram"),
     ]
 
@@ -214,7 +236,7 @@ def _groups(tables: Tables, noun: str) -> list[str]:
     values = values.assign(fibre=_ears(values["fibre"], about))
     sizes = values.groupby("group", sort=False)[["fibre", "animal"]].nunique()
     apart = len(set(_ears(tables["results"]["fibre"].unique(), about)) - set(values["fibre"]))
-    groups = "; ".join(
+    listed = "; ".join(
         f"{plain(name)}: {_count(fibres, noun)}"
         + f" of {_count(animals, 'animal')}" * bool(about["n_animals"])
         for name, fibres, animals in sizes.itertuples()
@@ -223,9 +245,13 @@ def _groups(tables: Tables, noun: str) -> list[str]:
     used = [name for key, name in tests.items() if (table["method"] == key).any()]
     behind = table.loc[table["status"] == "ok"].filter(like="n_animals_").to_numpy(int)
     span = " to ".join(map(str, sorted({behind.min(), behind.max()}))) if used else ""
-    withheld = table["status"].str.startswith("biased").sum()
+    withheld = {
+        "over a tenth of a group had no value at the levels tried": "biased",
+        "most fibres of a group rejected the model (BIC over 10 above the best)": groups.REJECTED,
+        "the groups' tones differed in duration": groups.UNLIKE_TONES,
+    }
     return [
-        f"The groups ({groups}) were compared, with {plain(about['reference_group'])} as the "
+        f"The groups ({listed}) were compared, with {plain(about['reference_group'])} as the "
         "reference.",
         f"That leaves out {_count(apart, noun)} with no group or no animal." * bool(apart),
         f"The animal was the unit of replication: each entered with the mean of its {noun}s."
@@ -239,8 +265,11 @@ def _groups(tables: Tables, noun: str) -> list[str]:
         f"adjusted for their number ({len(behind)}). Each rests on {span} animals a group."
         if used
         else "No difference could be given an interval.",
-        f"The interval was withheld from {_count(withheld, 'difference')} where over a tenth of a "
-        "group had no value at the levels tried." * bool(withheld),
+        *(
+            f"The interval was withheld from {_count(n, 'difference')} where {why}."
+            for why, status in withheld.items()
+            if (n := table["status"].str.startswith(status).sum())
+        ),
         "The variance of thresholds among animals was taken to be at least that of rounding to "
         "the steps of level." * bool(used and "step" in values),
     ]
@@ -270,9 +299,12 @@ def paragraph(name: str, tables: Tables, settings: Settings) -> str:
     ]
     text = " ".join(filter(None, sentences))
     given = {k: v for k, v in settings.items() if k not in _NOT_METHODS and str(v) not in _UNSET}
+    listed = {key: f"`{key}`: {plain(value)}" for key, value in given.items()}
+    theirs = [listed.pop(key) for key in _PAPERS_ONLY.get(name, ()) if key in listed]
     parts = {
-        "Settings": [f"`{key}`: {plain(value)}" for key, value in given.items()],
+        "Settings": list(listed.values()),
+        "Settings of papers.csv only": theirs,
         "References": [entry for key, entry in _REFERENCES.items() if key in text],
     }
-    lists = (f"## {title}\n\n- " + "\n- ".join(items) for title, items in parts.items())
+    lists = (f"## {title}\n\n- " + "\n- ".join(items) for title, items in parts.items() if items)
     return "\n\n".join([text, *lists])

@@ -38,14 +38,13 @@ def _denied(fits: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
     return by_fit["level_db"].max().reset_index(name="denied_db")
 
 
-def _slack(fits: pd.DataFrame, keys: list[str]) -> np.ndarray:
+def _slack(least: pd.Series, outdone: pd.Series) -> np.ndarray:
     """For each fit, by what share its minimum latency may exceed the shortest measured one.
 
     Loud tones scatter about the minimum, so the shortest of them usually lies below it. Three SDs
     about the fibre's closest fit are allowed, but not to a model that fits it much worse.
     """
-    least = fits.groupby(keys, dropna=False)["variance"].transform("min")
-    return np.clip(np.where(fits["variance"] <= 2 * least, 3 * np.sqrt(least), 0), *_SLACK)
+    return np.clip(np.where(outdone, 0, 3 * np.sqrt(least)), *_SLACK)
 
 
 def _too_wide(fits: pd.DataFrame, points: pd.DataFrame) -> pd.Series:
@@ -81,9 +80,12 @@ def _fault(row: dict) -> tuple[str, str]:
             f"lmin_ms came out as {lmin_ms:.3g}, but one tone gave {row['shortest_ms']:.3g} ms.",
         )
     if lmin_ms < _LEAST_LMIN_MS:
+        cause = "Another model fits much better: this one is wrong."
+        if not row["outdone"]:
+            cause = "Either the model is wrong, or a delay was subtracted from the times."
         return (
             "minimum latency too short for a nerve",
-            f"lmin_ms came out as {lmin_ms:.2f}. If delays were subtracted, add them back.",
+            f"lmin_ms came out as {lmin_ms:.2f}. {cause}",
         )
     model = by_name(row["model"])
     limits = model.bounded(np.zeros(1, dtype=int), np.zeros((1, len(model.names))))
@@ -109,7 +111,9 @@ def checked(fits: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
     """`latency.fit`'s table, in which a fit that cannot be true has a reason and no numbers."""
     rows = fits.merge(_measured(points), on=keys_of(points), how="left")
     rows = rows.merge(_denied(fits, points), on=[*keys_of(points), "model"], how="left")
-    rows["slack"] = _slack(fits, keys_of(points))
+    least = rows.groupby(keys_of(points), dropna=False)["variance"].transform("min")
+    rows["outdone"] = rows["variance"] > 2 * least
+    rows["slack"] = _slack(least, rows["outdone"])
     rows["too_wide"] = _too_wide(fits, points).to_numpy()
     words = [_fault(row) for row in rows.to_dict("records")]
     fits = fits.assign(status=[status for status, _ in words], note=[note for _, note in words])

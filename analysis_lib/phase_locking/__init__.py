@@ -6,7 +6,7 @@
 >>> print(results[["level_db", "vector_strength", "r0_per_s", "status"]].round(2))
    level_db  vector_strength  r0_per_s            status
 0      20.0              NaN       NaN  no phase locking
-1      40.0             0.28     44.83                ok
+1      40.0             0.28     44.34                ok
 """
 
 from analysis_lib.phase_locking.cohort import fit_levels, histograms

@@ -1,7 +1,7 @@
 """From the spikes of one level series to the phases of each level's steady response."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ class Steady:
     window_ms: tuple[float, float] = (np.nan, np.nan)
     freq_khz: float = np.nan
     drift_cycles_per_trial: float = np.nan
+    ends_ms: float = np.nan
 
 
 class _Cut(NamedTuple):
@@ -99,6 +100,11 @@ def _steady_part(heard: _Cut, direction: complex) -> _Cut:
     if not heard.times_ms.size or whole_cycles(freq_khz, tone.stated_ms) < 1:
         return heard.stated()
     cosines = np.real(heard.phasor * direction.conjugate())
+    ends_ms = steady.early_end_ms(heard.times_ms, cosines, tone.end_ms)
+    ramp_ms = tone.rise_ms or min(steady.RAMPS_MS[-1], tone.duration_ms / 2)
+    if is_early := ends_ms < tone.duration_ms - ramp_ms / 2:  # no fall explains it
+        tone = replace(tone, end_ms=ends_ms, response_ends_ms=ends_ms)
+        heard, cosines = _fold(tone, freq_khz, heard.per_trial), cosines[heard.times_ms < ends_ms]
     start_ms, stop_ms = steady.plateau_ms(
         heard.times_ms,
         cosines,
@@ -109,6 +115,8 @@ def _steady_part(heard: _Cut, direction: complex) -> _Cut:
         rise_ms=tone.rise_ms,
         end_ms=tone.end_ms,
     )
+    if is_early:  # half of the fall is still in, and the fall is no longer than the rise
+        stop_ms = min(stop_ms, ends_ms - start_ms / 2)
     start_ms = max(start_ms, tone.stated_ms[0])
     plateau = heard.cycles_in(start_ms, stop_ms)
     if not plateau.times_ms.size:
@@ -154,7 +162,9 @@ def _response(level: _Level, freq_khz: float, step_ms: float) -> Steady:
         trial_s=trial_s,
     )
     window_ms = starts_ms.min(), stops_ms.max()
-    return Steady("ok", phases, window_ms, freq_khz, max((cut.per_trial for cut in cuts), key=abs))
+    per_trial = max((cut.per_trial for cut in cuts), key=abs)
+    ends_ms = np.fmin.reduce([cut.tone.response_ends_ms for cut in cuts])
+    return Steady("ok", phases, window_ms, freq_khz, per_trial, ends_ms)
 
 
 def steady_responses(

@@ -13,6 +13,8 @@ from scipy import special
 LATENCIES_MS = np.r_[0:10:0.5, 10:21:2.0]
 RAMPS_MS = np.geomspace(0.5, 32, 16)  # where none is stated
 RINGING_MS = np.array([0, 0.5, 1, 2, 4])  # that the cochlea may add to a stated ramp
+_ONSET_MS = 15  # a response that is over by then has no steady part
+_SURE = 11  # twice the log of odds of 250 to 1
 _HEIGHTS = np.linspace(0, 1, 33)  # of the envelope
 _DEPTHS = np.geomspace(0.6, 6, 60)  # of the steady locking, over that of the whole tone
 _FLOORS = np.geomspace(0.01, 10, 16)  # the rate without the tone, over what the tone adds
@@ -87,6 +89,29 @@ def plateau_ms(
     )
     steady = np.flatnonzero(shortfall <= _tolerance(times_ms.size))
     return (edges_ms[steady[0]], edges_ms[steady[-1] + 1]) if steady.size else (0.0, 0.0)
+
+
+def early_end_ms(times_ms: np.ndarray, cosines: np.ndarray, end_ms: float) -> float:
+    """When a sustained response falls to half, if it is surely gone before `end_ms`; else NaN.
+
+    The running sum of the cosines climbs while the fibre locks, and then stays level. Less a line
+    of half that slope, it peaks at the change. This is Page's cumulative-sum test.
+    """
+    order = np.argsort(times_ms)
+    times_ms, cosines = times_ms[order], cosines[order]
+    summed = cosines.cumsum()
+    last = np.argmax(summed / np.sqrt(times_ms + 2 * _ONSET_MS))  # a first guess, past the onset
+    for _ in range(3):
+        last_ms = max(times_ms[last], 1e-9)
+        late = cosines[np.searchsorted(times_ms, last_ms / 2) : last + 1]
+        slope = late.sum() / last_ms
+        last, final = np.argmax(summed - slope * times_ms), summed[last]
+    after, due = summed[-1] - final, 2 * slope * (end_ms - last_ms)
+    # Twice the log likelihood ratios: of locking in the later half, and of none after it.
+    sustained = late.sum() ** 2 / max(late @ late, 1e-9)
+    ended = sustained * (due - 2 * after) / max(late.sum(), 1e-9)
+    is_sure = sustained > _SURE / 2 and ended > _SURE and after < due / 4
+    return float(last_ms) if is_sure and last_ms > _ONSET_MS else np.nan
 
 
 def onset_cycles(counts: np.ndarray, period_ms: float) -> int:

@@ -33,6 +33,7 @@ class Tone:
     skip_ms: float
     end_ms: float  # of the tone, or of the recording if that is earlier
     resolution_ms: float
+    response_ends_ms: float = np.nan  # if that is well before the stated end
 
     @property
     def stated_ms(self) -> tuple[float, float]:

@@ -262,8 +262,15 @@ def bias(results: pd.DataFrame, papers: pd.DataFrame) -> Figure:
         (ax["A"], "integration", "t0_pa_ms", "T₀"),
         (ax["B"], "free_exponent", "q", "q"),
     ]:
-        known = (results["model"] == model) & results["spont_per_s"].notna()
+        own = results["model"] == model
+        known = own & results["spont_per_s"].notna()
         ratio = (papers[name] / results[name])[known].dropna()
+        lost = results["spont_per_s"][known & results[name].notna() & papers[name].isna()]
+        title = f"{len(ratio)} of {own.sum()} fibres"
+        if len(lost):
+            title += f"\n×: {len(lost)} more, which that procedure cannot fit"
+            axis.plot(lost, 0 * lost, "kx", transform=axis.get_xaxis_transform(), clip_on=False)
+        axis.set_title(title)
         spont = results["spont_per_s"][ratio.index]
         axis.set(xlabel="Spontaneous rate (spikes/s)", ylabel=f"{label}, papers' procedure / ours")
         if ratio.empty:

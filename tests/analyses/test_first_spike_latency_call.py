@@ -5,6 +5,7 @@ import pytest
 from analysis_lib import latency, paths, readers
 from analysis_lib.analyses.first_spike_latency import analyse
 from analysis_lib.errors import InputError
+from analysis_lib.plots import latency_fits
 from tests.recovery.first_spike_latency import Fibre
 
 SPIKES = paths.example("latency_spikes.csv")
@@ -35,13 +36,40 @@ def test_the_papers_rule_moves_only_their_table():
     assert (usual["papers"].n_points != other["papers"].n_points).any()
 
 
-def test_groups_that_differ_only_in_spontaneous_rate_have_one_threshold():
+@pytest.fixture(scope="module")
+def groups():
+    """Two groups of integrators that differ only in their spontaneous rate."""
     rng = np.random.default_rng(0)
     rates = {f"f{i}": 60 * (i % 2) for i in range(12)}
     spikes = pd.concat(Fibre(spont_per_s=rate).record(name, rng) for name, rate in rates.items())
     sheet = pd.DataFrame({"fibre": [*rates], "animal": [*rates], "kind": ["quiet", "busy"] * 6})
-    tables = analyse(spikes, study_path=sheet, group_by="kind", n_resamples=0)
-    rows = tables["comparison"].query("measure == 't0_pa_ms' and model == 'integration'")
+    return analyse(spikes, study_path=sheet, group_by="kind", n_resamples=0)
+
+
+def test_groups_that_differ_only_in_spontaneous_rate_have_one_threshold(groups):
+    rows = groups["comparison"].query("measure == 't0_pa_ms' and model == 'integration'")
     assert abs(rows.difference.item()) < 0.1 * 2e-3
-    theirs = tables["papers"].query("model == 'integration'").set_index("fibre").t0_pa_ms
+    theirs = groups["papers"].query("model == 'integration'").set_index("fibre").t0_pa_ms
     assert theirs[["f1", "f3", "f5"]].max() < 0.7 * 2e-3
+
+
+def test_only_a_rejected_model_loses_its_intervals_and_no_fibre_is_selected(groups):
+    rows = groups["comparison"].dropna(subset="difference")
+    wrong = rows.model.isin(["acceleration", "pressure"])
+    assert set(rows.status[wrong]) == {"most fibres of a group reject the model"}
+    assert rows.difference_low[wrong].isna().all()
+    assert rows.status[~wrong].eq("ok").all() and rows.n_fibres[~wrong].eq(12).all()
+    assert groups["results"].query("model == 'free_exponent'").verdict.eq("worse").any()
+
+
+def test_the_figure_of_bias_marks_fibres_without_the_papers_estimate(groups):
+    results, papers = groups["results"], groups["papers"]
+    papers = papers.assign(q=papers.q.where(papers.spont_per_s < 30))
+    panel = latency_fits.bias(results, papers).axes[1]
+    drawn = {line.get_marker(): len(line.get_xdata()) for line in panel.lines}
+    assert (drawn["o"], drawn["x"]) == (6, 6)
+
+
+def test_the_methods_keep_the_settings_of_the_papers_table_apart(groups):
+    ours, theirs = groups["results"].attrs["methods"].split("## Settings of papers.csv only")
+    assert "`after_ms`" in ours and "`rule`" not in ours and "`rule`" in theirs

@@ -52,6 +52,14 @@ def test_a_threshold_above_a_tone_that_drove_the_fibre(probability, status):
 
 def test_a_minimum_latency_that_no_nerve_has():
     assert integration(points(0.1)).status == "minimum latency too short for a nerve"
+    assert "delay was subtracted" in integration(points(0.1)).note
+
+
+def test_a_wrong_model_is_not_blamed_on_a_subtracted_delay():
+    fits = latency.fit(table := points(2), n_resamples=0)
+    fits.loc[fits.model == "acceleration", "lmin_ms"] = 0.3
+    row = plausibility.checked(fits, table).set_index("model").loc["acceleration"]
+    assert "too short" in row.status and "this one is wrong" in row.note
 
 
 @pytest.mark.parametrize(("column", "limit"), [("q_high", 7.5), ("q_low", 0.1), ("lmin_ms_low", 0)])

@@ -130,7 +130,7 @@ def test_few_spikes_do_not_raise_the_vector_strength():
 def test_estimates_lie_in_their_intervals_at_any_mean_phase(seed, concentration, n, turn):
     cycles = np.random.default_rng(seed).vonmises(0, concentration, n) / (2 * np.pi)
     found, turned = estimated(cycles), estimated(cycles + turn)
-    for name in set(found) & {"alpha_per_pa", "r0_per_s"}:
+    for name in set(found) & {"alpha_per_pa", "r0_per_s" if n >= 30 else ""}:
         value, low, high = found[name]
         assert 0 <= low < value < high
         assert turned[name] == pytest.approx(found[name], rel=1e-6)
@@ -156,3 +156,48 @@ def test_groups_that_do_not_lock_do_not_differ_in_vector_strength():
     compared = tables["comparison"].set_index("measure")
     assert np.isnan(compared.difference["vector_strength"])
     assert compared.difference["mean_rate_per_s"] == pytest.approx(120, rel=0.15)
+
+
+def test_groups_that_differ_only_in_the_tones_duration_have_one_rate():
+    long, short = table(6, duration_ms=200, n_trials=50), table(6, duration_ms=25, n_trials=400)
+    spikes = pd.concat([long, short.assign(fibre="x" + short.fibre)])
+    names = spikes.fibre.unique()
+    sheet = pd.DataFrame({"fibre": names, "animal": names, "group": np.repeat(["a", "b"], 6)})
+    rows = analyse(spikes, study_path=sheet, group_by="group")["comparison"].set_index("measure")
+    steady, mean = rows.loc["steady_rate_per_s"], rows.loc["mean_rate_per_s"]
+    assert steady.status == "ok" and steady.difference_low < 0 < steady.difference_high
+    assert steady.mean_group == pytest.approx(50 * special.i0(2), rel=0.05)
+    assert mean.difference < -10 and mean.status == "the groups' tones differ in duration"
+
+
+@pytest.mark.parametrize(("spont", "stated_ms"), [(50, 200), (50, 500), (2, 200)])
+def test_a_duration_that_is_too_long_changes_no_estimate(spont, stated_ms):
+    fibre = {"spont": spont, "n_trials": 200 * 50 // spont}
+    after = table(3, depth=0, duration_ms=stated_ms, **fibre).query("time_ms >= 120")
+    spikes = pd.concat([table(3, **fibre).dropna(), after]).sort_values(["trial", "time_ms"])
+    results = fitted(spikes.assign(duration_ms=stated_ms), n_trials=fibre["n_trials"])
+    row = results.median(numeric_only=True)
+    assert (row.alpha_per_pa, row.r0_per_s) == pytest.approx((707, spont), rel=0.07)
+    assert row.response_ends_ms == pytest.approx(100, abs=3)
+    assert "In 3 fibres, the response ended" in results.attrs["methods"]
+
+
+def test_slow_adaptation_is_not_taken_for_an_early_end():
+    results = fitted(table(30, onset_peak=4, decay_ms=15, n_trials=50))
+    assert results.response_ends_ms.isna().all()
+
+
+def test_a_few_spikes_give_alpha_but_no_r0():
+    results = fitted(table(20, spont=2, depth=5, duration_ms=50, n_trials=6))
+    ok = results.query("status == 'ok'")
+    assert len(ok) > 10 and ok.alpha_per_pa.notna().all() and ok.r0_per_s.isna().all()
+
+
+def test_the_methods_name_only_the_corrections_that_were_made():
+    plain, refolded, turned = (
+        fitted(table(2, n_trials=200, **fault)).attrs["methods"]
+        for fault in ({}, {"stated_khz": 0.61}, {"slip_ms": 0.005})
+    )
+    assert "drift" not in plain + refolded and "another frequency" not in plain + turned
+    assert "In 2 fibres, the spikes followed another frequency" in refolded
+    assert "In 2 fibres, a steady drift" in turned
