@@ -13,6 +13,8 @@ COLUMNS = [
     *("method", "mean_group", "mean_reference", "n_animals_group", "n_animals_reference"),
     "n_fibres_left_out",
 ]
+REJECTED = "most fibres of a group reject the model"
+UNLIKE_TONES = "the groups' tones differ in duration"
 _MOST_CENSORED = 0.1
 
 
@@ -40,6 +42,11 @@ def _samples(
     return [(x.size, np.sqrt(max(x.var(ddof=1), floor))) for x, floor in parts]
 
 
+def _unlike(ours_ms: pd.Series, theirs_ms: pd.Series) -> bool:
+    """Whether a latency takes a share of one group's tones that is over a tenth larger."""
+    return abs(np.log((1 / ours_ms).mean() / (1 / theirs_ms).mean())) > np.log(1.1)
+
+
 def _one(own: pd.DataFrame, other: pd.DataFrame) -> dict[str, Any]:
     """One measure at one stimulus, from a row for each fibre of the group and of the reference."""
     ours, theirs = (rows.groupby("animal")["value"].mean().dropna() for rows in (own, other))
@@ -59,6 +66,10 @@ def _one(own: pd.DataFrame, other: pd.DataFrame) -> dict[str, Any]:
     samples = _samples(a, b, least, paired=paired) if min(a.size, b.size) > 1 else []
     if not (a.size and b.size):
         status = "no value in a group"
+    elif any(rows["rejected"].mean() > 0.5 for rows in (own, other) if "rejected" in rows):
+        status = REJECTED
+    elif "counted_ms" in own and _unlike(own["counted_ms"], other["counted_ms"]):
+        status = UNLIKE_TONES
     elif censored > _MOST_CENSORED + 1e-9:
         status = "biased: over a tenth of a group has no value at the levels tried"
     elif not samples:
@@ -97,7 +108,8 @@ def compare(values: pd.DataFrame, reference: str, *, by: Sequence[str] = ()) -> 
     left out. Otherwise the interval is Welch's. An optional column `censored` marks the values
     that are missing because the stimuli did not reach them: leaving those out biases a mean.
     An optional column `step` gives the grid that a value lies on. Animals that happen to agree on
-    it are taken to vary as much as its rounding does.
+    it are taken to vary as much as its rounding does. There is no interval if over half of a
+    group's values are `rejected`, or if the groups differ in `counted_ms`.
 
     >>> import pandas as pd
     >>> from analysis_lib import groups

@@ -30,6 +30,7 @@ _LABELS = {
     "alpha_per_pa": "α (1/Pa)",
     "r0_per_s": "R0 (spikes/s)",
     "vector_strength": "Vector strength",
+    "steady_rate_per_s": "Steady rate (spikes/s)",
     "mean_rate_per_s": "Mean rate (spikes/s)",
     "q10": "Q10",
     "cf_khz": "CF (kHz)",
