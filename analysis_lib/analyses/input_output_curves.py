@@ -59,8 +59,7 @@ def _notes(results: pd.DataFrame) -> list[str]:
 
 
 @with_study(
-    Measures("alpha_per_pa", at_cf=True, censored=_TOO_WEAK),
-    Measures("r0_per_s", at_cf=True, censored=f"{_TOO_WEAK}|^ok"),  # too few spikes for it
+    Measures("alpha_per_pa r0_per_s", at_cf=True, censored=_TOO_WEAK),
     Measures("vector_strength steady_rate_per_s", at_cf=True, censored=_TOO_WEAK),
     Measures("mean_rate_per_s", at_cf=True, by_duration=True),
     Measures("bend", at_cf=True, censored=_TOO_WEAK),

@@ -169,7 +169,6 @@ def _input_output_curves(tables: Tables, s: Settings) -> list[str]:
         "locking)"
     )
     results = tables["results"]
-    no_r0 = int((results["alpha_per_pa"].notna() & results["r0_per_s"].isna()).sum())
     mended = {
         "the spikes followed another frequency than the stated one, and were folded at that": (
             (results["locked_khz"] - results["freq_khz"]).abs() > 0
@@ -192,7 +191,6 @@ def _input_output_curves(tables: Tables, s: Settings) -> list[str]:
         "and the rate R at the pressure p was fitted with R = R0 exp(αp) by "
         f"{fit if best else 'a line through log rate'}. Responses were fitted only if they showed "
         "phase locking (Rayleigh's test, or an F test where counts were unknown; p < 0.001).",
-        f"R0 was left out of {_count(no_r0, 'fit')} with under 30 spikes." * bool(no_r0),
         _statuses(tables["results"], "histogram"),
     ]
 

@@ -14,8 +14,6 @@ from analysis_lib.phase_locking.steady import log_i0
 
 SHARPEST = 0.99  # vector strength: no fibre locks more tightly, but an artefact does
 RAREST = 0.1  # a depth that would get a fit more rarely than this is favoured no further
-# Fewer spikes give no R0. A limit on its interval would keep just those that came out too high.
-FEWEST_FOR_R0 = 30
 _Z = special.ndtri(0.975)
 _COSINES = np.cos(np.pi * (np.arange(64) + 0.5) / 64)
 
@@ -145,10 +143,9 @@ def estimate(phases: Phases, peak_pa: float) -> dict[str, np.ndarray]:
     down, up = np.hypot(log_gain[[2, 1]] - log_gain[0], _Z * _rate_error(phases))
     bend, weights, variance = _bend(n, moments, plain)
     variance *= _dispersion(phases, weights @ np.array([cosines, squares]), variance)
-    r0_per_s = phases.rate_per_s * np.exp(np.minimum([0, -down, up] - log_gain[0], 300))
     return {
         "vector_strength": strength_of(depth),
-        "r0_per_s": r0_per_s if n >= FEWEST_FOR_R0 else np.full(3, np.nan),
+        "r0_per_s": phases.rate_per_s * np.exp(np.minimum([0, -down, up] - log_gain[0], 300)),
         "alpha_per_pa": depth / peak_pa,
         "bend": bend + _Z * np.sqrt(variance / n) * np.array([0, -1, 1]),
     }

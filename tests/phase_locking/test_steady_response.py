@@ -130,7 +130,7 @@ def test_few_spikes_do_not_raise_the_vector_strength():
 def test_estimates_lie_in_their_intervals_at_any_mean_phase(seed, concentration, n, turn):
     cycles = np.random.default_rng(seed).vonmises(0, concentration, n) / (2 * np.pi)
     found, turned = estimated(cycles), estimated(cycles + turn)
-    for name in set(found) & {"alpha_per_pa", "r0_per_s" if n >= 30 else ""}:
+    for name in set(found) & {"alpha_per_pa", "r0_per_s"}:
         value, low, high = found[name]
         assert 0 <= low < value < high
         assert turned[name] == pytest.approx(found[name], rel=1e-6)
@@ -185,12 +185,6 @@ def test_a_duration_that_is_too_long_changes_no_estimate(spont, stated_ms):
 def test_slow_adaptation_is_not_taken_for_an_early_end():
     results = fitted(table(30, onset_peak=4, decay_ms=15, n_trials=50))
     assert results.response_ends_ms.isna().all()
-
-
-def test_a_few_spikes_give_alpha_but_no_r0():
-    results = fitted(table(20, spont=2, depth=5, duration_ms=50, n_trials=6))
-    ok = results.query("status == 'ok'")
-    assert len(ok) > 10 and ok.alpha_per_pa.notna().all() and ok.r0_per_s.isna().all()
 
 
 def test_the_methods_name_only_the_corrections_that_were_made():
