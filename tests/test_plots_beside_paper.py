@@ -24,3 +24,15 @@ def test_results_without_any_value_are_drawn(name):
     figure = getattr(beside_paper, name)(results)
     assert figures.as_png(figure).startswith(b"\x89PNG")
     assert {ax.get_xscale() for ax in figure.axes} == {"linear"}
+
+
+def test_each_polarity_of_click_lies_over_its_own_law():
+    results = pd.DataFrame(
+        {"polarity": ["condensation", "rarefaction"], "thesis_peak_latency_ms": [2.0, 3.0]}
+    ).assign(fibre="a", level_db=60.0, thesis_peak_rate_per_s=500.0)
+    up, _, down, _ = beside_paper.click_responses(results).axes
+    assert [(ax.get_title("left"), *ax.lines[0].get_ydata()) for ax in (up, down)] == [
+        ("condensation", 2),
+        ("rarefaction", 3),
+    ]
+    assert not np.allclose(up.lines[1].get_ydata(), down.lines[1].get_ydata())

@@ -21,6 +21,7 @@ WHOLE = 0.2  # a peak is cut off if the window ends above this share of its heig
 NEAR_EDGE = 4  # bins, or two SDs of the kernel, within which a top may be the window's doing
 SHAPE_ERROR = 0.02  # of height and area, which remains as real peaks are not Gaussian
 SKEW_ERROR = 0.3  # of the height, for each bin that smoothing moves a steep onset's top
+MOST_LUCK = 1.5  # standard errors; at the limit of detection the correction has no bound
 MOST_GROUPS = 200  # more sweeps are resampled in groups, which is as good and faster
 BATCH_VALUES = 2**20  # resampled at once, which bounds the memory
 
@@ -144,7 +145,7 @@ def _luck(evidence: float) -> float:
     """The standard errors that chance added to a response that only just passed its test.
 
     Faint responses are noticed only when chance enlarges them (the winner's curse). This is the
-    median-unbiased correction for a normal variable seen only above a limit, capped at 1.
+    median-unbiased correction for a normal variable seen only above a limit.
     """
-    luck = np.linspace(1, 0.001, 50)
+    luck = np.linspace(MOST_LUCK, 0.001, 50)
     return float(np.interp(evidence, luck + special.ndtri(2 * special.ndtr(-luck)), luck, right=0))

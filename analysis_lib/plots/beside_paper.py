@@ -1,6 +1,7 @@
 """A user's values over the range or law that the paper prints, for the species that it names."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,8 @@ def _band(ax: Axes, limits: Sequence[float], label: str) -> None:
 
 
 def _figure(layout: str, title: str) -> tuple[Figure, list[Axes]]:
-    figure, ax = plots.panels(layout, size=(3.4 + 2.2 * len(layout), 3.6))
+    rows = layout.split(";")
+    figure, ax = plots.panels(layout, size=(3.4 + 2.2 * len(rows[0]), 0.8 + 2.8 * len(rows)))
     figure.suptitle(title, size=9, color=_PAPER)
     return figure, list(ax.values())
 
@@ -92,23 +94,32 @@ def input_output_curves(results: pd.DataFrame) -> Figure:
 
 
 def click_responses(results: pd.DataFrame) -> Figure:
-    """The highest bin against level, over the equations of chapter III's appendix."""
-    from analysis_lib.cap.model.fibres import peaks_1992
+    """The highest bin against level, over chapter III's equations: a row for each polarity."""
+    from analysis_lib.cap.model.fibres import POLARITIES, peaks_1992
     from analysis_lib.cap.model.tables import resolve
 
-    figure, (a, b) = _figure("AB", "Versnel (1993), chapter III: guinea pig, condensation")
-    above = _above_softest(results, "thesis_peak_latency_ms", ["fibre"])
-    latency_ms, rate_per_s = results.thesis_peak_latency_ms, results.thesis_peak_rate_per_s
-    xlabel = "Level above the softest response (dB)"
-    _points(a, results, above, latency_ms, xlabel=xlabel, ylabel="Latency (ms)")
-    _points(b, results, above, rate_per_s, xlabel=xlabel, ylabel="Peak rate (spikes/s)")
     levels_db, cfs_khz = np.arange(0.0, 71), np.array([0.5, 1, 6])
     law = peaks_1992(levels_db, cfs_khz, np.zeros(3), resolve("1992", None))
-    for i, (cf_khz, dashes) in enumerate(zip(cfs_khz, (":", "--", "-"), strict=True)):
-        for ax, values in ((a, law.latency_ms), (b, 1000 * law.rate_per_ms)):
-            label = f"his law, CF {cf_khz:g} kHz"
-            ax.plot(levels_db, values[:, 0, 0, i], dashes, color=_PAPER, label=label)
-    return _finished(figure, "", "")
+    rarefaction = results.polarity == "rarefaction"
+    sides = sorted(rarefaction[results.level_db.notna()].astype(int).unique()) or [0]
+    figure, axes = _figure(
+        "AB;CD" if sides[1:] else "AB", "Versnel (1993), chapter III: guinea pig"
+    )
+    above = _above_softest(results, "thesis_peak_latency_ms", ["fibre"])
+    xlabel = "Level above the softest response (dB)"
+    measures = [
+        (results.thesis_peak_latency_ms, law.latency_ms, "Latency (ms)"),
+        (results.thesis_peak_rate_per_s, 1000 * law.rate_per_ms, "Peak rate (spikes/s)"),
+    ]
+    for ax, (side, (yours, his, ylabel)) in zip(axes, product(sides, measures), strict=True):
+        own, title = rarefaction == side, POLARITIES[side]
+        if (results.polarity[own & yours.notna()] != title).any():
+            title = f"his {title}; yours may differ"
+        _points(ax, results, above, yours.where(own), xlabel=xlabel, ylabel=ylabel, title=title)
+        lines = his[:, side % his.shape[1], 0].T  # one law of rate serves both polarities
+        for line, cf_khz, dashes in zip(lines, cfs_khz, (":", "--", "-"), strict=True):
+            ax.plot(levels_db, line, dashes, color=_PAPER, label=f"his law, CF {cf_khz:g} kHz")
+    return _finished(figure, *[""] * len(axes))
 
 
 def cap_waveforms(results: pd.DataFrame) -> Figure:

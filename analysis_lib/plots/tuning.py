@@ -14,7 +14,8 @@ from analysis_lib import plots, tuning
 
 __all__ = ["draw_box", "draw_fibre", "draw_intervals", "draw_template", "fibre_key", "freq_axis"]
 
-USED, FITTED, TIP, STRAY = (plots.COLOURS[i] for i in (0, 1, 6, 3))
+USED, FITTED, TIP, STRAY, SHAPES = (plots.COLOURS[i] for i in (0, 1, 6, 3, 2))
+_TIP_DB = 25  # how far up the fitted tips are drawn
 
 
 def freq_axis(ax: Axes) -> None:
@@ -48,34 +49,50 @@ def draw_box(ax: Axes, fit: tuning.TemplateFit) -> None:
         ax.add_patch(Rectangle(corner, right - left, height, fill=False, ls="--", lw=0.8))
 
 
-def draw_fibre(ax: Axes, points: pd.DataFrame, row: pd.Series) -> None:
-    """One fibre's raw points with its row of `tuning.measure_cohort`."""
+def draw_fibre(ax: Axes, points: pd.DataFrame, row: pd.Series, close_up: bool = False) -> None:
+    """One fibre's raw points with its row of `tuning.measure_cohort`; or only its tip."""
     points = points[points["freq_khz"] > 0]
     curve, _ = tuning.fit_tip(tuning.clean(points["freq_khz"], points["threshold_db"]))
     freq, level = curve.freq_khz, curve.threshold_db
     used = (freq >= row["used_from_khz"]) & (freq <= row["used_to_khz"])
     broken = np.flatnonzero(curve.gaps) + 1
     line = (np.insert(values, broken, np.nan) for values in (freq, curve.smooth_db))
-    ax.plot(*line, color=plots.GREY, lw=0.8)
-    ax.plot(freq[~used], level[~used], ".", color=plots.GREY, ms=3)
+    fits = curve.tip_fits if np.isfinite(row["cf_khz"]) else None
+    if not (close_up and fits):
+        ax.plot(*line, color=plots.GREY, lw=0.8)
+    ax.plot(freq[~used], level[~used], ".", color=plots.GREY, ms=3 + 3 * close_up)
     ax.plot(freq[used], level[used], "o", color=USED, ms=3)
     ax.plot(curve.stray_khz, curve.stray_db, "x", color=STRAY, ms=6)
     ax.plot(row["cf_khz"], row["threshold_db"], "^", color=TIP, ms=5)
-    if np.isfinite(row["alpha"]):
+    if fits:
+        top_db = row["threshold_db"] + _TIP_DB
+        levels = np.where(fits.levels_db < top_db, fits.levels_db, np.nan)
+        ax.plot(fits.freq_khz, levels[::3].T, color=SHAPES, lw=0.8, alpha=0.2, zorder=1)
+        if np.isfinite(row["q10"]):
+            ax.plot(fits.band_khz, [row["threshold_db"] + 10] * 2, "|-", color=TIP, lw=1, ms=4)
+        if close_up:
+            reach = (fits.band_khz[1] / fits.band_khz[0]) ** np.array([-1, 1])
+            ax.set(xlim=fits.band_khz * reach, ylim=(top_db - _TIP_DB - 8, top_db))
+    if np.isfinite(row["alpha"]) and not close_up:
         draw_template(ax, level[used], row["alpha"], row["beta_per_db"], row["cf_khz"])
     if len(freq):
         freq_axis(ax)
 
 
-def fibre_key() -> list[Line2D]:
+def fibre_key(close_up: bool = False) -> list[Line2D]:
     """Legend entries for `draw_fibre`."""
-    return [
+    key = [
         Line2D([], [], color=plots.GREY, lw=0.8, marker=".", label="raw and smoothed"),
-        Line2D([], [], color=USED, ls="", marker="o", label="fitted points"),
+        Line2D([], [], color=USED, ls="", marker="o", label="template's points"),
         Line2D([], [], color=FITTED, label="template"),
-        Line2D([], [], color=TIP, ls="", marker="^", label="tip"),
+        Line2D([], [], color=TIP, ls="", marker="^", label="CF, threshold"),
+        Line2D([], [], color=SHAPES, lw=0.8, label="fitted tips"),
+        Line2D([], [], color=TIP, lw=1, marker="|", label="10 dB band"),
         Line2D([], [], color=STRAY, ls="", marker="x", label="stray"),
     ]
+    if close_up:
+        key[:3] = [Line2D([], [], color=plots.GREY, ls="", marker=".", label="raw"), key[1]]
+    return key
 
 
 def draw_intervals(ax: Axes, table: pd.DataFrame, x: str, y: str, **style: Any) -> None:

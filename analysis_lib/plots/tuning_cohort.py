@@ -19,7 +19,7 @@ _LABELS = {
 
 
 def pages(
-    points: pd.DataFrame, results: pd.DataFrame, drawn: object, most: object
+    points: pd.DataFrame, results: pd.DataFrame, drawn: object, most: object, close_up: bool = False
 ) -> Iterator[tuple[int, Figure]]:
     """Figures of the fibres named in `drawn`, or of `most` spread over CF, each with its count."""
     rows = results.set_index("fibre")
@@ -29,19 +29,21 @@ def pages(
         names = list(ranked[np.linspace(0, len(ranked) - 1, count).round().astype(int)])
     for start in range(0, len(names), _ON_A_PAGE):
         on_page = names[start : start + _ON_A_PAGE]
-        figure, axes = plots.grid(len(on_page), columns=4, sharey=True)
+        figure, axes = plots.grid(len(on_page), columns=4, sharey=not close_up)
         for place, (ax, name) in enumerate(zip(axes, on_page, strict=True)):
-            draw_fibre(ax, points[points["fibre"] == name], rows.loc[name])
+            draw_fibre(ax, points[points["fibre"] == name], rows.loc[name], close_up)
             label = name if len(name) <= 28 else f"{name[:13]}…{name[-14:]}"
             faults = (
                 text for text in rows.loc[name, ["status", "template_status"]] if text != "ok"
             )
             status = next(faults, "ok").split(":")[0][:28]
+            if close_up and rows.loc[name, "status"] == "ok":
+                status = f"Q10 {rows.loc[name, 'q10']:.1f}"
             ax.set_title(f"{plots.plain(label)}\n{plots.plain(status)}")
             ax.set_xlabel("Frequency (kHz)" if place >= len(axes) - 4 else "")
             ax.set_ylabel("" if place % 4 else "Threshold (dB SPL)")
         figure.legend(
-            handles=fibre_key(), loc="outside upper center", ncols=5 if on_page[1:] else 3
+            handles=fibre_key(close_up), loc="outside upper center", ncols=4 if on_page[1:] else 2
         )
         yield len(on_page), figure
 

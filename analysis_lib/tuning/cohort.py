@@ -14,7 +14,7 @@ from analysis_lib.errors import InputError, unknown
 from .box import Box
 from .curve import Curve, clean
 from .fit import ERRORS, TemplateFit, fit_curve
-from .origin import origin_of
+from .origin import OriginalCF, origin_of
 from .shape import Criteria, shape_of
 from .template import template_level_db
 from .tips import Tip, fit_tip
@@ -70,6 +70,9 @@ def measure(
         fits = {kind: replace(fit, **missed) for kind, fit in fits.items()}
     fit, paper, in_db = fits[errors], fits["frequency"], fits["level"]
     origin = origin_of(curve, tip, box, assumed_beta_per_db)
+    if shape.ftc_type == "normal":  # its tip has not moved, wherever its flank may point
+        own = {f"cf_khz{end}": getattr(tip, f"cf_khz{end}") for end in INTERVAL}
+        origin = OriginalCF("ok", **own) if tip.status == "ok" else OriginalCF(tip.status)
     used = fit.used_khz
     own_fault = fit.status not in ("ok", tip.status)
     return {
@@ -77,7 +80,8 @@ def measure(
         "template_status": f"no template: {fit.status}" if own_fault else fit.status,
         **{name: getattr(fit, name) for name in FIT},
         "ftc_type": shape.ftc_type,
-        **{name: getattr(fit, name) for name in ("rms_octaves", "rms_db", "mean_error_db")},
+        **{name: getattr(fit, name) for name in ("rms_octaves", "rms_db")},
+        "mean_error_db": paper.mean_error_db,  # least squares in dB leave none
         "n_points": len(curve.freq_khz) + len(curve.stray_khz),
         "n_stray": len(curve.stray_khz),
         "n_empty": curve.n_empty,

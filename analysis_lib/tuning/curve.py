@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,10 +20,19 @@ MIN_POINTS = 5
 STRAY_DB = 15.0  # or five times the curve's jaggedness, if that is more
 STEP_OCTAVES = 1 / 20  # the frequency step over which a tip bends by about 1 dB
 LOW_FLANK, HIGH_FLANK, STEEPEST_TIP = -10.0, 30.0, 200.0  # dB per octave
+WIDE_STEP_OCTAVES = 0.19  # wider than the 10 dB band of a sharp fibre, whose Q10 is 8 or more
 SMOOTH_POINTS = 20  # with fewer, the curve's own bends would pass for noise
 SMOOTH_NOISE_DB = 0.25
 GAP_STEPS = 2.5  # a step this many times the widest beside it has lost points
 LARGEST_STEP_DB = 10.0  # of an attenuator
+
+
+class TipFits(NamedTuple):
+    """The probable tips, a row each, and the median ends of their 10 dB bands."""
+
+    freq_khz: Floats
+    levels_db: Floats
+    band_khz: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +50,8 @@ class Curve:
     """Points given without a frequency or a threshold."""
     empty_khz: Floats
     """The frequencies that were given without a threshold."""
+    tip_fits: TipFits | None = None
+    """Set by `tips.fit_tip`."""
 
     @cached_property
     def octaves(self) -> Floats:
@@ -112,7 +124,9 @@ def _stray(x: Floats, level: Floats) -> Mask:
     def plunge(i: int) -> float:
         """Between two flanks that fall towards it, a coarse step can hide most of a sharp tip."""
         rises = slopes[i + 1] > HIGH_FLANK if i + 2 < n else level[i + 1] > level[i - 1]
-        between = i >= 2 and slopes[i - 2] < LOW_FLANK and rises
+        between = (
+            i >= 2 and rises and (slopes[i - 2] < LOW_FLANK or steps[i - 1] > WIDE_STEP_OCTAVES)
+        )
         return STEEPEST_TIP * min(steps[i - 1], steps[i]) if between else 0.0
 
     stray = np.zeros(n, dtype=bool)

@@ -61,7 +61,9 @@ def origin_of(curve: Curve, tip: Tip, box: Box, beta_per_db: float | None) -> Or
     best, dof = int(np.argmin(squares)), len(freq) - (3 if beta_per_db is None else 2)
     if slope[best] < 0.5:
         return OriginalCF("not identifiable", freq, level)
-    inside = np.flatnonzero(squares <= squares[best] * (1 + special.fdtri(1, dof, 0.95) / dof))
+    # A few points may lie on a line by luck, so they count as no less scattered than the curve.
+    slack = max(squares[best] * special.fdtri(1, dof, 0.95) / dof, (1.96 * curve.noise_db) ** 2)
+    inside = np.flatnonzero(squares <= squares[best] + slack)
     padded = np.r_[nan, trials_khz, nan]
     low, high = float(padded[inside[0]]), float(padded[inside[-1] + 2])
     if not np.log2(high / low) <= WIDEST_OCTAVES:

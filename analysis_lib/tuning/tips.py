@@ -6,7 +6,16 @@ from math import nan
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .curve import MIN_POINTS, SMOOTH_NOISE_DB, Curve, clean, rise_db, tip_index
+from .curve import (
+    MIN_POINTS,
+    SMOOTH_NOISE_DB,
+    WIDE_STEP_OCTAVES,
+    Curve,
+    TipFits,
+    clean,
+    rise_db,
+    tip_index,
+)
 from .template import Floats
 from .tip_model import Band, TipModel
 
@@ -17,7 +26,7 @@ TRIAL_CFS, TRIAL_NOISES = 11, 6
 LEAST_NOISE_DB = 0.15  # no shape fits more closely, even without noise
 FITS, DRAWS = 60, 200
 SAME_DB = 0.5  # without noise, a point this near the fitted threshold may be the tip itself
-STEEP_STEP_DB, STEEP_SHARE = 20.0, 0.7  # see `_too_coarse`
+STEEP, STEEP_IF_WIDE = (20.0, 0.7), (15.0, 0.6)  # dB in a step, and a share: see `_too_coarse`
 GAP_SHARE = 0.25  # of the 10 dB bandwidth: a narrower gap can hide little
 
 
@@ -119,11 +128,13 @@ def _too_coarse(curve: Curve, index: int, bandwidth: float) -> bool:
     """Whether a step is wider than the band, in octaves, which leaves the tip's depth a guess.
 
     Two points astride a deep tip make the band look wide. So where even the low flank climbs
-    `STEEP_STEP_DB` in one step, `STEEP_SHARE` of the band is too wide a step.
+    steeply in one step, a share of the band is too wide a step. Steps that could hide the whole
+    tip of a sharp fibre are judged more strictly.
     """
     step = (curve.octaves[index + 1] - curve.octaves[index - 1]) / 2
     climb_db = -np.diff(curve.threshold_db[max(index - 2, 0) : index + 1]).min()
-    return bool(step > bandwidth * (STEEP_SHARE if climb_db > STEEP_STEP_DB else 1))
+    steep_db, share = STEEP_IF_WIDE if step > WIDE_STEP_OCTAVES else STEEP
+    return bool(step > bandwidth * (share if climb_db > steep_db else 1))
 
 
 def _intervals(model: TipModel, values: Floats, rng: np.random.Generator) -> Floats:
@@ -153,6 +164,7 @@ def fit_tip(curve: Curve, rng: np.random.Generator | None = None) -> tuple[Curve
     grid, near = model.grid, (model.band.low, model.band.high)
     fits = model.curves(FITS)
     low, cf, high, threshold, q10 = np.median(_read(grid, fits, near), axis=1)
+    curve = replace(curve, tip_fits=TipFits(2**grid, fits, 2 ** np.array([low, high])))
     if curve.noise_db > SMOOTH_NOISE_DB:
         # Beyond the band the smoother follows a notch or a cut-off better than the model does.
         fitted_db = np.interp(x, grid, fits.mean(axis=0))

@@ -148,4 +148,5 @@ CONDITIONS = [
     poisson("pointed, Poisson", 0.5 * stats.laplace.pdf(TIME_MS, 2, 0.15), 500, 20),
     poisson("flat top, Poisson", 0.6 * stats.gennorm.pdf(TIME_MS, 4, 2, 0.4), 100, 50),
     poisson("on a pedestal, Poisson", gaussian(0.07, 0.3, 1.6) + gaussian(0.5, 0.5), 2000, 20),
+    poisson("SD 0.25 ms, Poisson", gaussian(0.25, 0.3), 30, 50, usable=False),
 ]

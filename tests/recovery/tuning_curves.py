@@ -57,9 +57,9 @@ def chirp_fibre(rng, q10):
     return level_db, {"threshold_db": tip_db, "q10": q10}
 
 
-def template_fibre(rng, high_flank="roex"):
+def template_fibre(rng, high_flank="roex", tips_db=(5, 25)):
     """LePage's template from 7 dB above a rounded tip up to the tail, and a steep high side."""
-    tip_db, beta, join = rng.uniform(5, 25), rng.uniform(0.04, 0.06), rng.uniform(0.03, 0.06)
+    tip_db, beta, join = rng.uniform(*tips_db), rng.uniform(0.04, 0.06), rng.uniform(0.03, 0.06)
     alpha, tail_db = join * np.exp(-beta * (tip_db + 7)), rng.uniform(72, 80)
     high = rng.uniform(0.04, 0.08)
 
@@ -77,6 +77,7 @@ def template_fibre(rng, high_flank="roex"):
 TEMPLATES = {
     "template": template_fibre,
     "template with a V above CF": partial(template_fibre, high_flank="V"),
+    "raised template": partial(template_fibre, tips_db=(36, 42)),
 }
 
 
@@ -157,4 +158,6 @@ CONDITIONS = [
     condition("template", None, 24, 2),
     condition("template", None, 50, 4),
     condition("template with a V above CF", None, 24, 2),
+    # Only a raised curve has its original CF read from the flank, of which little is left.
+    condition("raised template", None, 50, 1, usable=False),
 ]
