@@ -10,7 +10,7 @@ Each module's `analyse` takes the notebook's parameters, and returns its tables 
           fibre  cf_khz  threshold_db ftc_type
 1  sim-normal-1     1.2          17.3   normal
 2  sim-normal-2     2.4          13.7   normal
-3  sim-normal-3     4.9          10.1   normal
-4  sim-normal-4     8.8           8.3   normal
-5  sim-normal-5    15.8          16.8   normal
+3  sim-normal-3     4.9          10.0   normal
+4  sim-normal-4     8.9           8.6   normal
+5  sim-normal-5    15.8          16.7   normal
 """

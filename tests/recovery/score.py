@@ -85,7 +85,7 @@ def summary(scores):
     worst_bias = max(usable.bias.dropna(), key=abs)
     return [
         f"{misses(scores).eq('').sum()} of {len(scores)}",
-        f"{usable.bias.median():+.1f}{unit} ({worst_bias:+.1f})".replace("-", "−"),
+        f"{usable.bias.median():+z.1f}{unit} ({worst_bias:+.1f})".replace("-", "−"),
         *(f"{x.median():.0%} ({100 * x.min():.0f})" for x in (usable.coverage, usable.ok)),
         f"{usable.width.median():.0f}{unit} ({usable.width.max():.0f})",
     ]
