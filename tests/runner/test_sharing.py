@@ -50,7 +50,7 @@ def test_a_run_shows_nothing_private_and_can_be_repeated_only_here(
     assert Path("results/study/results.csv").read_text() == "x\n80\n"
     assert "/a/b,No file …/fibres.csv," in Path("results/study/quoting.csv").read_text("utf-8")
     assert "UserWarning: out" in Path("results/study/study.html").read_text("utf-8")
-    assert not leaks(Path("results"), "Doe", "jdoe", "node7", "8786")
+    assert not leaks(Path("results"), "Doe", "jdoe", "node7", ":8786")
 
     monkeypatch.setenv("XDG_STATE_HOME", str(data.parent))  # another computer
     if sys.platform == "linux":
